@@ -1,0 +1,161 @@
+"""Every parameter of a robot and its planner, once: type, unit, default, bounds and help."""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+from .files import DATA, read_yaml
+from .schema import Checked, as_number
+from .schema import parameter as p
+
+FORMAT_VERSION = 1
+MODES = ("dwa", "tracker", "search", "refine")
+Polygon = tuple[tuple[float, float], ...]
+
+
+def _polygon(value: Any) -> Polygon:
+    """Read corner pairs from a list, or from the string that Nav2 uses."""
+    try:
+        pairs = json.loads(value or "[]") if isinstance(value, str) else value
+        corners = tuple((as_number("x", x), as_number("y", y)) for x, y in pairs)
+    except (TypeError, ValueError):
+        raise InputError(f"footprint must be a list of [x, y] corners, not {value!r}") from None
+    edges = list(zip(corners, corners[1:] + corners[:1], strict=True))
+    area = abs(sum(x0 * y1 - x1 * y0 for (x0, y0), (x1, y1) in edges)) / 2
+    if corners and area < 1e-4:
+        raise InputError("footprint needs three or more corners, in order, that enclose an area")
+    if len(corners) > 256 or any(max(abs(x), abs(y)) > 5 for x, y in corners):
+        raise InputError("footprint may have up to 256 corners, each within 5 m of the base")
+    return corners
+
+
+@dataclass(frozen=True)
+class Config(Checked):
+    """A robot and its planner. Immutable: `updated({...})` returns a checked copy."""
+
+    # Shape and limits
+    model: str = p("unicycle", "", "Dynamics: unicycle, first_order, pendulum or pendulum_rigid")
+    radius: float = p(0.22, "m", "Radius of the body, used when there is no footprint", 0.02, 5)
+    footprint: Polygon = p((), "m", "Corners [[x, y], ...] in the base frame", parse=_polygon)
+    max_speed: float = p(0.5, "m/s", "No forward command exceeds this", 0.01, 10)
+    cruise_speed: float = p(10.0, "m/s", "Desired speed, if lower than max_speed", 0.01, 10)
+    max_reverse_speed: float = p(0.0, "m/s", "Top speed backwards; 0 forbids reversing", 0, 10)
+    max_turn_rate: float = p(1.9, "rad/s", "No turn command exceeds this", 0.05, 20)
+    max_accel: float = p(2.5, "m/s²", "Limit on gaining speed", 0.01, 50)
+    max_decel: float = p(0.0, "m/s²", "Limit on braking; 0 means max_accel", 0, 50)
+    max_turn_accel: float = p(3.2, "rad/s²", "Limit on changing the turn rate", 0.05, 100)
+    max_lateral_accel: float = p(2.0, "m/s²", "Bends are timed to keep v·ω under this", 0.02, 50)
+
+    # How the base answers a command
+    command_delay: float = p(0.0, "s", "Time from sending a command until it acts", 0, 2)
+    velocity_gain: float = p(1.0, "", "Steady speed per commanded speed", 0.2, 5)
+    turn_gain: float = p(1.0, "", "Steady turn rate per commanded turn rate", 0.2, 5)
+    velocity_lag: float = p(0.1, "s", "first_order: time constant of speed, -1/a₁", 0.001, 5)
+    turn_lag: float = p(0.1, "s", "first_order: time constant of turn rate, -1/a₂", 0.001, 5)
+    lq_weight: float = p(0.0, "", "first_order: q/r of the driver's LQ law; 0 for none", 0, 100)
+
+    # Balancing robots
+    body_mass: float = p(4.315, "kg", "Pendulum: mass of the body, m_s", 0.05, 500)
+    wheel_mass: float = p(0.503, "kg", "Pendulum: mass of one wheel, m_c", 0.001, 100)
+    com_height: float = p(0.1, "m", "Pendulum: axle to the body's centre of mass, d", 0.01, 2)
+    half_track: float = p(0.1, "m", "Pendulum: half the distance between the wheels, L", 0.01, 2)
+    wheel_radius: float = p(0.073, "m", "Pendulum: wheel radius, R", 0.01, 1)
+    yaw_inertia: float = p(3.679e-3, "kg·m²", "Pendulum: body about its long axis, I₂", 1e-6, 100)
+    pitch_inertia: float = p(28.07e-3, "kg·m²", "Pendulum: body in pitch, about its centre of mass, I₃", 1e-6, 100)
+    roll_inertia: float = p(28.07e-3, "kg·m²", "pendulum_rigid: body in roll, about its centre of mass", 1e-6, 100)
+    max_wheel_torque: float = p(3.0, "N·m", "Pendulum: limit of each motor", 0.01, 1000)
+    max_tilt: float = p(0.5, "rad", "Pendulum: where the tilt barrier stands, φ_max", 0.05, 1.2)
+    max_desired_tilt: float = p(0.25, "rad", "Pendulum: bound on the desired tilt, φ_d", 0.01, 0.6)
+
+    # The simulated laser
+    laser_beams: int = p(360, "", "Beams in a scan", 2, 10000)
+    laser_fov: float = p(6.283185307179586, "rad", "Field of view, centred ahead", 0.1, 6.2832)
+    laser_range: float = p(10.0, "m", "Longest range", 0.2, 100)
+    laser_offset: float = p(0.0, "m", "Distance of the laser ahead of the base", -5, 5)
+
+    # Goal and safety
+    goal_tolerance: float = p(0.1, "m", "Distance from the goal that counts as there", 0.005, 10)
+    yaw_tolerance: float = p(0.1, "rad", "Heading error that counts as there", 0.005, 7)
+    safety_margin: float = p(0.02, "m", "Clearance at the collision barrier, d_min", 0, 1)
+    obstacle_range: float = p(0.3, "m", "The obstacle cost reaches this far beyond the margin, d_max - d_min", 0.02, 2)
+    allow_unknown: bool = p(False, "", "Let the robot plan to stop in space that it has not seen")
+    reaction_time: float = p(0.2, "s", "Lag beyond the model's that speeds leave room for", 0, 3)
+
+    # The planner
+    mode: str = p("refine", "", "Classic DWA, tracker alone, with search, or with refinement too", choices=MODES)
+    period: float = p(0.05, "s", "Time between steps, δ_execute", 0.005, 1)
+    horizon: float = p(2.0, "s", "Length of a rollout, Δ", 0.5, 20)
+    rollout_step: float = p(0.1, "s", "Step of a rollout, if longer than the period", 0.02, 0.5)
+    arcs: int = p(3, "", "Arcs before the tracking mode, N", 3, 8)
+    search_arcs: int = p(20, "", "Curvatures tried for each of the two arc behaviours", 2, 200)
+    search_turns: int = p(5, "", "Lengths tried for the turn behaviour, on each side", 0, 50)
+    arc_scaling: float = p(0.8, "", "Share of a colliding arc that scaling keeps, α", 0.1, 0.99)
+    max_evaluations: int = p(12, "", "Cost evaluations that refinement may use in a cycle", 1, 100000)
+    time_budget: float = p(0.0, "s", "Time that refinement may use; 0 (repeatable) for no limit", 0, 1)
+    epsilon: float = p(0.25, "m", "Distance of the tracked point ahead of the base, ε", 0.02, 2)
+    tracking_gain: float = p(1.5, "1/s", "Rate at which the tracker removes an error, k_p", 0.05, 20)
+    terminal_radius: float = p(0.5, "m", "Ball round the reference in which a rollout must end, δ", 0.05, 5)
+    smoothing_length: float = p(0.4, "m", "Wiggles of the path shorter than about this are smoothed away", 0.05, 3)
+    dwa_lookahead: float = p(0.0, "m", "dwa: steer for the path this far ahead; 0 steers for the goal", 0, 50)
+
+    # Cost weights
+    speed_weight: float = p(4.0, "", "Speed error, ρ₁", 0, 1e4)
+    turn_weight: float = p(0.05, "", "Turn rate, ρ₂", 0, 1e4)
+    obstacle_weight: float = p(1.0, "", "Collision barrier, ρ₃", 1e-3, 1e4)
+    terminal_weight: float = p(4.0, "", "Distance from the reference at the horizon, ρ₄", 1e-3, 1e4)
+    terminal_barrier_weight: float = p(0.2, "", "Terminal barrier, ρ₅", 1e-3, 1e4)
+    tilt_weight: float = p(0.3, "", "Tilt barrier, ρ₆", 1e-3, 1e4)
+    path_weight: float = p(6.0, "", "Distance from the reference on the way", 0, 1e4)
+    effort_weight: float = p(0.02, "", "Change of the command, as a share of its limit", 0, 1e4)
+    goal_fade: float = p(10.0, "1/m", "Steepness with which speed and turn costs fade at the goal, a", 0.1, 1000)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.horizon < 3 * max(self.period, self.rollout_step):
+            raise InputError("horizon must be at least three times both period and rollout_step")
+        if self.max_desired_tilt >= self.max_tilt:
+            raise InputError("max_desired_tilt must be less than max_tilt")
+        if 0 < self.max_decel < 0.01:
+            raise InputError("max_decel must be 0 (the same as max_accel) or at least 0.01 m/s²")
+
+    @property
+    def braking(self) -> float:
+        """The limit on braking, m/s²."""
+        return self.max_decel or self.max_accel
+
+    @property
+    def cruise(self) -> float:
+        """The speed on a clear straight, m/s."""
+        return min(self.cruise_speed, self.max_speed)
+
+
+def shipped_robots() -> list[str]:
+    """Return the names that `load_config` knows."""
+    return sorted(path.stem for path in (DATA / "robots").glob("*.yaml"))
+
+
+def load_config(robot: str | os.PathLike[str], **changes: Any) -> Config:
+    """Load a shipped robot by name, or a YAML file; keywords override its values.
+
+    A file may start from a shipped robot with `base: NAME`.
+    """
+    shipped = shipped_robots()
+    path = DATA / "robots" / f"{robot}.yaml" if robot in shipped else Path(robot)
+    if not path.suffix and not os.path.exists(path):
+        raise InputError(f"no robot {str(robot)!r}: give a YAML file or one of {', '.join(shipped)}")
+    values = read_yaml(path)
+    try:
+        if as_number("version", values.pop("version", FORMAT_VERSION)) > FORMAT_VERSION:
+            raise InputError("written for a later release (see its 'version')")
+        base = values.pop("base", None)
+        if base is not None and base not in shipped:
+            raise InputError(f"base must be one of {', '.join(shipped)}, not {base!r}")
+        if "radius" in values:
+            values.setdefault("footprint", ())  # a radius replaces the base's polygon
+        config = (Config() if base is None else load_config(base)).updated(values)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return config.updated(changes)

@@ -1,0 +1,19 @@
+# iRobot Magellan Pro. Speed, acceleration, period and laser are the paper's; the rest is ours.
+model: first_order
+radius: 0.20
+max_speed: 1.0
+cruise_speed: 0.9
+max_accel: 0.1
+max_turn_rate: 1.5
+max_turn_accel: 2.0
+max_lateral_accel: 0.8
+velocity_lag: 0.25
+turn_lag: 0.2
+lq_weight: 1.0
+laser_beams: 100
+laser_fov: 3.141592653589793
+period: 0.2
+horizon: 3.0
+epsilon: 0.35
+tracking_gain: 0.8
+smoothing_length: 0.5

@@ -1,0 +1,90 @@
+"""Numba kernels with a disk cache that notices every edit and works in a read-only install."""
+
+import functools
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
+_CORE = ("world", "robots", "route", "mpc")
+
+# Barriers are infinite, so the fast-math flags that rule out inf and NaN stay off.
+OPTIONS = {"fastmath": {"contract", "arcp", "nsz"}, "error_model": "numpy"}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that allocates nothing, and so needs no reference counting."""
+    return _compile(function, _nrt=False, nogil=True)
+
+
+def inlined(function: F) -> F:
+    """Compile a small kernel of an inner loop into its callers."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def allocating_kernel(function: F) -> F:
+    """Compile a function that creates arrays."""
+    return _compile(function, nogil=True)
+
+
+def _compile(function: F, **options: bool) -> F:
+    folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or users_folder  # read once, when the function is wrapped
+    try:
+        return cast(F, numba.njit(cache=bool(folder), **OPTIONS, **options)(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+@functools.cache
+def _cache_folder(source_folder: Path) -> str | None:
+    """Name the cache after all the kernels' source: Numba misses edits to a callee's file."""
+    digest = hashlib.sha256(Path(__file__).read_bytes())
+    for folder in sorted({source_folder, *(_PACKAGE / name for name in _CORE)}):
+        for source in (path.read_bytes() for path in sorted(folder.glob("*.py"))):
+            if b"jit import" in source:
+                digest.update(source)
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for root in (numba.config.CACHE_DIR, home):
+        cache = Path(root, "dual_mode_dwa", digest.hexdigest()[:16])
+        if root and _writable(cache):
+            return str(cache)
+    return None
+
+
+def _writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+class _CompileNotice(event.Listener):
+    """Explains the wait, once, when a kernel is not in the cache."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.said = True
+            logging.getLogger(__package__).warning(
+                "Compiling kernels: up to a minute, once. Later starts load them from disk."
+            )
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

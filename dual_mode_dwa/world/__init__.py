@@ -1,0 +1,1 @@
+"""Grids, distances, footprints, map files and mapping from scans."""
