@@ -1,0 +1,201 @@
+"""Real nodes in processes of their own, and a probe node that talks to them over DDS."""
+
+import contextlib
+import ctypes
+import fcntl
+import itertools
+import json
+import os
+import signal
+import socket
+import struct
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+PATIENCE = 120.0  # s; only a failing test waits this long. It covers a first compilation.
+_domains = itertools.count(os.getpid())
+
+
+@contextlib.contextmanager
+def loopback_only():
+    """Given the privilege, put this thread and all that it starts in a network of their own."""
+    new_network, set_flags, up = 0x40000000, 0x8914, 0x1  # CLONE_NEWNET, SIOCSIFFLAGS, IFF_UP
+    if sys.platform != "linux":
+        yield
+        return
+    libc = ctypes.CDLL(None)
+    with open("/proc/thread-self/ns/net") as home:
+        if libc.unshare(new_network) != 0:
+            yield
+            return
+        try:
+            with socket.socket() as handle:
+                fcntl.ioctl(handle, set_flags, struct.pack("16sH22x", b"lo", up))
+            yield
+        finally:
+            libc.setns(home.fileno(), new_network)
+
+
+def private_environment(folder):
+    """Variables that keep DDS on this machine and apart from every other test."""
+    return {
+        "ROS_DOMAIN_ID": str(next(_domains) % 100 + 1),
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
+        "ROS_LOCALHOST_ONLY": "0" if _has_discovery_range() else "1",
+        "ROS_STATIC_PEERS": "",
+        "ROS_DISCOVERY_SERVER": "",
+        "ROS_LOG_DIR": str(folder / "log"),
+    }
+
+
+def _has_discovery_range():
+    import rclpy.qos
+
+    return hasattr(rclpy.qos.ReliabilityPolicy, "BEST_AVAILABLE")  # both came after Humble
+
+
+def wait_until(condition, what="", timeout=PATIENCE):
+    """Return the condition's first true value."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"timed out waiting for {what or condition}"
+        time.sleep(0.02)
+    return value
+
+
+class Process:
+    """A program whose output goes to a file."""
+
+    def __init__(self, command, log, environment):
+        self._log = log
+        with log.open("w") as output:
+            self.popen = subprocess.Popen(
+                [str(word) for word in command],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                env=environment,
+                cwd=log.parent,
+                start_new_session=True,
+            )
+
+    @property
+    def output(self):
+        return self._log.read_text(errors="replace")
+
+    def wait_for(self, text, count=1):
+        """Wait until the program has printed this, `count` times in all."""
+
+        def printed():
+            ended = self.popen.poll() is not None
+            found = self.output.count(text) >= count
+            assert found or not ended, f"ended without printing {text!r}"
+            return found
+
+        wait_until(printed, f"{text!r} in the output")
+
+    def end(self, number=signal.SIGINT):
+        """Send a signal, and return the exit status."""
+        self.popen.send_signal(number)
+        return self.wait()
+
+    def wait(self):
+        return self.popen.wait(PATIENCE)
+
+    def close(self):
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.popen.send_signal(signal.SIGCONT)
+            self.popen.send_signal(signal.SIGINT)
+            self.popen.wait(15)
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(self.popen.pid, signal.SIGKILL)
+        self.popen.wait()
+        print(f"--- {self._log.name}\n{self.output[-20000:]}")  # shown if the test failed
+
+
+class Graph:
+    """Starts nodes, and watches and feeds them through `node`, which spins in the background."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self._processes = []
+        self._cleanup = contextlib.ExitStack()
+
+    def __enter__(self):
+        from unittest import mock
+
+        import rclpy
+        from rclpy.executors import SingleThreadedExecutor
+
+        self._cleanup.enter_context(mock.patch.dict(os.environ, private_environment(self.folder)))
+        self.context = rclpy.Context()
+        self.context.init(initialize_logging=False)
+        self.node = rclpy.create_node("probe", context=self.context, enable_rosout=False)
+        self._executor = SingleThreadedExecutor(context=self.context)
+        self._executor.add_node(self.node)
+        self._open = True
+        self._thread = threading.Thread(target=self._spin, daemon=True)
+        self._thread.start()
+        return self
+
+    def _spin(self):
+        while self._open:
+            self._executor.spin_once(timeout_sec=0.1)
+
+    def __exit__(self, *_):
+        for process in reversed(self._processes):
+            process.close()
+        self._open = False
+        self._thread.join()
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self.context.shutdown()
+        self._cleanup.close()
+
+    def run(self, *command, name="program", environment=None):
+        """Start any program in this graph's domain."""
+        path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+        variables = {**os.environ, "PYTHONPATH": path, "PYTHONUNBUFFERED": "1"}
+        log = self.folder / f"{len(self._processes)}_{name}.log"
+        self._processes.append(Process(command, log, variables | (environment or {})))
+        return self._processes[-1]
+
+    def start(self, executable, *ros_args, prefix=(), environment=None, **parameters):
+        """Start one of the package's nodes, such as `start("planner", robot="magellan")`."""
+        command = [*prefix, sys.executable, "-m", f"dual_mode_dwa.ros.{executable}", "--ros-args"]
+        for name, value in parameters.items():
+            command += ["-p", f"{name}:={json.dumps(value, default=str)}"]
+        return self.run(*command, *ros_args, name=executable, environment=environment)
+
+    def record(self, message_type, topic, qos=100):
+        """Return a list that grows with every message on a topic."""
+        messages = []
+        self.node.create_subscription(message_type, topic, lambda m: messages.append(m), qos)
+        return messages
+
+    def publisher(self, message_type, topic, qos=10, matched=True):
+        """Return a publisher, by default once somebody listens to it."""
+        publisher = self.node.create_publisher(message_type, topic, qos)
+        if matched:
+            wait_until(publisher.get_subscription_count, f"a subscriber to {topic}")
+        return publisher
+
+    def call(self, service_type, name, **fields):
+        """Call a service and return its response."""
+        client = self.node.create_client(service_type, name)
+        assert client.wait_for_service(PATIENCE), f"no service {name}"
+        future = client.call_async(service_type.Request(**fields))
+        wait_until(future.done, f"a response from {name}")
+        return future.result()
+
+    def set_parameter(self, node_name, name, value):
+        """Change a parameter, and return the node's SetParametersResult."""
+        from rcl_interfaces.srv import SetParameters
+        from rclpy.parameter import Parameter
+
+        change = [Parameter(name, value=value).to_parameter_msg()]
+        return self.call(SetParameters, f"{node_name}/set_parameters", parameters=change).results[0]
