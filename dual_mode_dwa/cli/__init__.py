@@ -1,0 +1,43 @@
+"""The `dual-mode-dwa` command.
+
+Every module here that defines `add_command(subparsers)` adds a subcommand. It sets
+`handler`, a function from the parsed arguments to the exit status. Heavy imports belong inside
+the handler, so that `--help` and mistakes are answered at once.
+"""
+
+import argparse
+import importlib
+import logging
+import pkgutil
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from ..errors import InputError
+
+SUCCESS, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a subcommand and return its exit status."""
+    logging.basicConfig(format="%(message)s")
+    parser = _Parser(prog="dual-mode-dwa", description="A dual-mode, arc-based local planner.")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for found in pkgutil.iter_modules(__path__):
+        module = importlib.import_module(f"{__name__}.{found.name}")
+        if hasattr(module, "add_command"):
+            module.add_command(subparsers)
+    try:
+        arguments = parser.parse_args(argv)
+        return int(arguments.handler(arguments))
+    except InputError as error:
+        print("error:", *str(error).splitlines(), file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return INTERRUPTED

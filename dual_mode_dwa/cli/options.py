@@ -1,0 +1,91 @@
+"""Options that several subcommands share."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..config import MODES, Config, shipped_robots
+from ..errors import InputError
+from ..files import blamed_on
+
+if TYPE_CHECKING:
+    from ..sim.scenario import Scenario
+
+
+def add_out(parser: argparse.ArgumentParser, default: str) -> None:
+    """Add --out, which is None if it is not given and the default has a placeholder."""
+    value = None if default.split("/")[-1].isupper() else Path(default)
+    text = f"folder for the results (default {default})"
+    parser.add_argument("--out", type=Path, default=value, metavar="DIR", help=text)
+
+
+def add_batch_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of commands that make many runs."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    parser.add_argument(
+        "--jobs", type=positive, default=cores or 1, metavar="N", help="processes (default: cores)"
+    )
+    parser.add_argument("--fresh", action="store_true", help="do not resume from earlier results")
+
+
+def positive(text: str) -> int:
+    """Read a whole number of at least 1."""
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a whole number from 1 up, not {text!r}")
+    return int(text)
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    """Add --set and --plant."""
+    for flag, text in (
+        ("--set", "change the robot's parameters, as in max_speed=0.5"),
+        ("--plant", "give the plant flaws that the planner is not told of, as in extra_lag=0.3"),
+    ):
+        parser.add_argument(
+            flag, action="append", default=[], metavar="KEY=VALUE", help=f"{text}; repeatable"
+        )
+
+
+def add_scenario_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `adjusted` applies, and --robot."""
+    add = parser.add_argument
+    add("--robot", metavar="NAME|FILE", help=f"{', '.join(shipped_robots())} or a YAML file")
+    add("--mode", choices=MODES, help="the planner (default refine)")
+    add("--known-map", action="store_true", default=None, help="give the robot the map")
+    add("--goal-tolerance", type=float, metavar="M", help="distance that counts as there")
+    add("--physics", choices=("model", "mujoco"), help="the model's equations (default) or MuJoCo")
+    add("--time-limit", type=float, metavar="S", help="simulated seconds allowed")
+    add("--seed", type=int, help="seed of the plant's noise")
+    add_settings(parser)
+
+
+def settings(flag: str, pairs: list[str]) -> dict[str, str]:
+    """Turn KEY=VALUE words into a mapping."""
+    for pair in pairs:
+        if "=" not in pair:
+            raise InputError(f"{flag} takes KEY=VALUE, not {pair!r}")
+    return dict(pair.split("=", 1) for pair in pairs)
+
+
+def with_settings(config: Config, arguments: argparse.Namespace) -> Config:
+    """Apply --set. A radius replaces a footprint, as it does in a robot's file."""
+    changes = settings("--set", arguments.set)
+    with blamed_on("--set"):
+        return config.updated({"footprint": ()} | changes if "radius" in changes else changes)
+
+
+def adjusted(scenario: "Scenario", arguments: argparse.Namespace) -> "Scenario":
+    """Return the scenario with the options of `add_scenario_options` applied."""
+    config = with_settings(scenario.config, arguments)
+    return scenario.replace(
+        config=config.updated(_given(arguments, "mode", "goal_tolerance")),
+        flaws=scenario.flaws.updated(settings("--plant", arguments.plant)),
+        rules=scenario.rules.updated(
+            _given(arguments, "known_map", "physics", "time_limit", "seed")
+        ),
+    )
+
+
+def _given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}

@@ -1,0 +1,9 @@
+# A U-shaped trap across the way to the goal. Try it with --mode dwa too.
+version: 1
+robot: magellan
+world:
+  size: [12, 9]
+  walls:
+    - [[4, 2.5], [7.5, 2.5], [7.5, 6.5], [4, 6.5]]
+start: [4.8, 4.5, 0]
+goal: [10.5, 4.5]

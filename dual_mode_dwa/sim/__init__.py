@@ -1,0 +1,1 @@
+"""The simulator: true world, plants, the closed loop, pictures and benchmarks."""

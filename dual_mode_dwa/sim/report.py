@@ -1,0 +1,96 @@
+"""The figures of a run, and its files."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..config import FORMAT_VERSION
+from ..files import write_json, write_table
+from .loop import Sample, Simulation
+
+
+def summary(run: Simulation) -> dict[str, Any]:
+    """Return the figures of a finished run, all from the plant's true state."""
+    t, v, omega = run.column("t"), run.column("v"), run.column("omega")
+    cycle_ms, steps = run.column("cycle_ms")[:-1], np.diff(t)
+    distance, turn = run.goal_errors()
+    figures = {
+        "time_s": t[-1],
+        "distance_m": np.hypot(np.diff(run.column("x")), np.diff(run.column("y"))).sum(),
+        "min_clearance_m": run.robot.min_clearance,
+        "goal_error_m": distance,
+        "goal_error_rad": turn,
+        "max_speed_mps": np.abs(v).max(),
+        "cruising_speed_mps": cruising_speed(run),
+        "max_turn_rate_radps": np.abs(omega).max(),
+        "max_tilt_rad": run.robot.max_tilt,
+        "rms_accel_mps2": math.sqrt((np.diff(v) ** 2 / steps).sum() / t[-1]),
+        "rms_turn_accel_radps2": math.sqrt((np.diff(omega) ** 2 / steps).sum() / t[-1]),
+        "cycle_ms_p50": np.percentile(cycle_ms, 50),
+        "cycle_ms_p99": np.percentile(cycle_ms, 99),
+        "cycle_ms_max": cycle_ms.max(),
+    }
+    return {
+        "version": FORMAT_VERSION,
+        "scenario": run.scenario.name,
+        "mode": run.scenario.config.mode,
+        "outcome": str(run.outcome),
+        "reason": run.reason,
+        **{name: None if math.isnan(x) else round(float(x), 4) for name, x in figures.items()},
+        "limits_broken": limits_broken(run),
+        "cycles": len(cycle_ms),
+        "plans": run.navigator.plans,
+    }
+
+
+def cruising_speed(run: Simulation) -> float:
+    """Return the mean speed between the ramps; NaN if the run is too short to have any such part.
+
+    The ramps are the first and last stretches of time that the config's limits need to reach the
+    cruise speed from rest and to stop from it. They do not depend on how the robot drove.
+    """
+    config, t, v = run.scenario.config, run.column("t"), np.abs(run.column("v"))
+    moving = t[v > 0.02]
+    if not len(moving):
+        return math.nan
+    start = moving[0] + config.cruise / config.max_accel
+    end = moving[-1] - config.cruise / config.braking
+    between = (start <= t[:-1]) & (t[:-1] < end)
+    if not between.any():
+        return math.nan
+    return float(np.average(v[:-1][between], weights=np.diff(t)[between]))
+
+
+def limits_broken(run: Simulation) -> str:
+    """Name the config's limits that a command, a step between commands, or the tilt exceeded."""
+    config = run.scenario.config
+    v, omega = (np.append(0.0, run.column(name)[:-1]) for name in ("v_command", "omega_command"))
+    intervals = np.append(config.period, np.diff(run.column("t")[:-1]))
+    accel, slowing = np.abs(np.diff(v)) / intervals, np.diff(v) * v[:-1] < 0
+    peaks = {
+        "max_speed": (v.max(), config.max_speed),
+        "max_reverse_speed": (-v.min(), config.max_reverse_speed),
+        "max_turn_rate": (np.abs(omega).max(), config.max_turn_rate),
+        "max_accel": (accel[~slowing].max(initial=0), config.max_accel),
+        "max_decel": (accel[slowing].max(initial=0), config.braking),
+        "max_turn_accel": ((np.abs(np.diff(omega)) / intervals).max(), config.max_turn_accel),
+        "max_tilt": (run.robot.max_tilt, config.max_tilt),
+    }
+    return " ".join(name for name, (peak, limit) in peaks.items() if peak > limit + 1e-6)
+
+
+def save_records(run: Simulation, folder: Path) -> None:
+    """Write trajectory.csv and summary.json."""
+    balances = run.scenario.config.model.startswith("pendulum")
+    columns = [name for name in Sample._fields if balances or name != "tilt"]
+    rows = (dict(zip(Sample._fields, map(_cell, sample), strict=True)) for sample in run.samples)
+    write_table(folder / "trajectory.csv", columns, rows)
+    write_json(folder / "summary.json", summary(run))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return 0.0 if math.isnan(value) else round(value, 6)
+    return value

@@ -1,0 +1,141 @@
+"""A plant with a real robot's flaws, and a referee that watches it."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..config import Config
+from ..messages import State
+from ..schema import Checked
+from ..schema import parameter as p
+from ..world.mapping import Scan
+from .plants import FALLEN, TILT, Track, build_plant
+from .world import World
+
+SLICE = 0.02  # s for which a lagging command or a walking obstacle is held still
+
+
+@dataclass(frozen=True)
+class Flaws(Checked):
+    """How the simulated robot differs from its config. The planner is told none of it."""
+
+    extra_lag: float = p(0.0, "s", "Time constant of a filter on the commands", 0, 5)
+    extra_delay: float = p(0.0, "s", "Delay of commands, on top of command_delay", 0, 5)
+    gain_error: float = p(0.0, "", "Share by which speed and turn rate come out high", -0.9, 1)
+    dead_band: float = p(0.0, "m/s", "Slower commands do not move the base", 0, 1)
+    turn_dead_band: float = p(0.0, "rad/s", "Slower commands do not turn it", 0, 2)
+    odometry_noise: float = p(0.0, "m/s, rad/s", "Deviation of measured speed and rates", 0, 1)
+    position_noise: float = p(0.0, "m", "Deviation of the measured x and y", 0, 1)
+    heading_noise: float = p(0.0, "rad", "Deviation of the measured yaw and tilt", 0, 1)
+    range_noise: float = p(0.0, "m", "Deviation of each laser range", 0, 1)
+    late_cycles: float = p(0.0, "", "Share of cycles that start up to a period late", 0, 1)
+    skipped_cycles: float = p(0.0, "", "Share of cycles that are left out", 0, 0.9)
+
+
+class SimulatedRobot:
+    """Takes twists and gives odometry and scans, as a real base does."""
+
+    def __init__(
+        self,
+        world: World,
+        config: Config,
+        start: Sequence[float],
+        flaws: Flaws | None = None,
+        physics: str = "model",
+        seed: int = 0,
+    ) -> None:
+        self.world, self.config, self.flaws = world, config, flaws or Flaws()
+        self.plant = build_plant(world, config, start, physics)
+        self.time = 0.0  # s
+        self.clearance = world.clearance(config, start)  # m, the least during the last `advance`
+        self.min_clearance = self.clearance  # m, the least so far
+        self.max_tilt = 0.0  # rad
+        self._random = np.random.default_rng(seed)
+        self._in_transit: deque[tuple[float, float, float]] = deque()  # when it acts, v, omega
+        self._target = self._lagged = (0.0, 0.0)
+
+    @property
+    def state(self) -> State:
+        """The true state."""
+        return self.plant.state
+
+    @property
+    def collided(self) -> bool:
+        """Whether the body has ever overlapped anything solid."""
+        return self.min_clearance <= 0
+
+    @property
+    def fallen(self) -> bool:
+        """Whether a balancing robot has ever tipped over."""
+        return self.max_tilt > FALLEN
+
+    def command(self, v: float, omega: float) -> None:
+        """Send a twist, which acts after the delay and until the next one does."""
+        flaws, gain = self.flaws, 1 + self.flaws.gain_error
+        v = gain * v if abs(v) >= flaws.dead_band else 0.0
+        omega = gain * omega if abs(omega) >= flaws.turn_dead_band else 0.0
+        acts = self.time + self.config.command_delay + flaws.extra_delay
+        self._in_transit.append((acts, v, omega))
+
+    def advance(self, dt: float) -> None:
+        """Let dt seconds pass."""
+        end, tracks = self.time + dt, []
+        sliced = self.flaws.extra_lag or self.world.obstacles
+        self.clearance = math.inf
+        while (step := end - self.time) > 1e-9:
+            while self._in_transit and self._in_transit[0][0] <= self.time + 1e-9:
+                self._target = self._in_transit.popleft()[1:]
+            if self._in_transit:
+                step = min(step, self._in_transit[0][0] - self.time)
+            step = min(step, SLICE) if sliced else step
+            tracks.append(self.plant.advance(*self._lag(step), step))
+            self.time += step
+            if self.world.obstacles:
+                self.judge(tracks.pop())
+        self.time = end
+        self.judge(np.concatenate(tracks or [[self.state]]))
+
+    def judge(self, track: Track) -> None:
+        """Look for collisions and tilt along a motion; for callers that drive `plant` directly."""
+        clearance = self.world.clearance(self.config, track, self.time)
+        self.clearance = min(self.clearance, clearance)
+        self.min_clearance = min(self.min_clearance, clearance)
+        self.max_tilt = max(self.max_tilt, float(np.abs(track[:, TILT]).max()))
+
+    def odometry(self) -> State:
+        """Measure the state."""
+        flaws = self.flaws
+        place, angle, rate = flaws.position_noise, flaws.heading_noise, flaws.odometry_noise
+        if not (place or angle or rate):
+            return self.state
+        balances = self.config.model.startswith("pendulum")
+        deviations = (place, place, angle, rate, rate, balances * angle, balances * rate)
+        return State(*self._random.normal(self.state, deviations).tolist())
+
+    def scan(self) -> Scan:
+        """Measure the ranges."""
+        scan = self.plant.scan(self.time)
+        if not self.flaws.range_noise:
+            return scan
+        noise = self._random.normal(0, self.flaws.range_noise, len(scan.ranges))
+        return scan._replace(ranges=np.maximum(scan.ranges + noise, 1e-3))
+
+    def next_interval(self) -> float:
+        """Return the time until the next control cycle, which may be late or skipped."""
+        period, flaws = self.config.period, self.flaws
+        periods = int(self._random.geometric(1 - flaws.skipped_cycles))
+        late = self._random.random() < flaws.late_cycles
+        return period * (periods + (self._random.random() if late else 0.0))
+
+    def _lag(self, dt: float) -> tuple[float, float]:
+        """Advance the command's filter, and return its mean output over the step."""
+        if not self.flaws.extra_lag:
+            return self._target
+        (v, omega), (v0, omega0) = self._target, self._lagged
+        left = math.exp(-dt / self.flaws.extra_lag)
+        mean = (1 - left) * self.flaws.extra_lag / dt
+        self._lagged = v + left * (v0 - v), omega + left * (omega0 - omega)
+        return v + mean * (v0 - v), omega + mean * (omega0 - omega)

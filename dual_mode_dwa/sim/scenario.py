@@ -1,0 +1,153 @@
+"""What to simulate: a world, a robot and where it is to go."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..config import FORMAT_VERSION, Config, load_config, shipped_robots
+from ..errors import InputError
+from ..files import DATA, blamed_on, path_beside, read_yaml
+from ..schema import Checked, as_number, parameters, refuse_unknown_keys
+from ..schema import parameter as p
+from ..world.grid import Grid
+from ..world.mapfile import load_map
+from .layout import Layout, as_list
+from .plants import PHYSICS
+from .robot import Flaws
+from .world import Numbers, Obstacle, World, as_numbers
+
+MAX_WAYPOINTS = 1000
+_KEYS = "version map world robot parameters start waypoints goal plant obstacles".split()
+
+
+@dataclass(frozen=True)
+class Rules(Checked):
+    """How a run is conducted."""
+
+    known_map: bool = p(False, "", "Give the robot the map at the start")
+    physics: str = p("model", "", "The model's equations, or MuJoCo", choices=PHYSICS)
+    seed: int = p(0, "", "Seed of the noise", 0, 2**32)
+    time_limit: float = p(0.0, "s", "Simulated time allowed; 0 suits it to the map", 0, 1e6)
+    patience: float = p(30.0, "s", "A robot that gets nowhere for so long is stuck", 1, 1e6)
+    waypoint_radius: float = p(0.5, "m", "Distance at which a waypoint is visited", 0.05, 100)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One run. `grid` is the true map, whose unknown cells are solid."""
+
+    grid: Grid
+    config: Config
+    start: Numbers  # x, y, yaw
+    goal: Numbers  # x, y[, yaw]
+    waypoints: tuple[Numbers, ...] = ()  # x, y of places to visit on the way
+    obstacles: tuple[Obstacle, ...] = ()
+    flaws: Flaws = Flaws()
+    rules: Rules = Rules()
+    name: str = "scenario"
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """Return a copy with these fields changed."""
+        return dataclasses.replace(self, **changes)
+
+    def world(self) -> World:
+        """Build the true world, after `check`."""
+        self.check()
+        return World(self.grid, self.obstacles)
+
+    def check(self) -> None:
+        """Raise InputError if the start or a goal is malformed or in a wall."""
+        world = World(self.grid)
+        as_numbers("start", self.start, "x, y, yaw")
+        as_numbers("goal", self.goal, "x, y", "x, y, yaw")
+        places = [("start", self.start), *(("waypoint", w) for w in self.waypoints)]
+        for name, place in [*places, ("goal", self.goal)]:
+            where = f"the {name} ({place[0]:g}, {place[1]:g})"
+            if max(map(abs, place[:2])) > 1e8:
+                raise InputError(f"{where} is too far from the map")
+            column, row = map(math.floor, self.grid.to_cells(place[:2]))
+            rows, columns = self.grid.occupied.shape
+            if 0 <= row < rows and 0 <= column < columns and world.grid.occupied[row, column]:
+                kind = (
+                    "unknown space, which is solid" if self.grid.unknown[row, column] else "a wall"
+                )
+                raise InputError(f"{where} is in {kind}")
+            if name == "start" and world.clearance(self.config, place) <= 0:
+                raise InputError(f"at {where} the robot's body is in a wall")
+
+
+def shipped_scenarios() -> list[str]:
+    """Return the names that `load_scenario` knows."""
+    return sorted(path.stem for path in (DATA / "scenarios").glob("*.yaml"))
+
+
+def load_scenario(scenario: str | os.PathLike[str], robot: str | None = None) -> Scenario:
+    """Load a shipped scenario by name, or a YAML file; `robot` replaces the one that it names."""
+    shipped = shipped_scenarios()
+    path = DATA / "scenarios" / f"{scenario}.yaml" if scenario in shipped else Path(scenario)
+    if not path.suffix and not os.path.isfile(path):
+        names = ", ".join(shipped)
+        raise InputError(f"no scenario {str(scenario)!r}: give a YAML file or one of {names}")
+    values = read_yaml(path)
+    config = load_config(robot) if robot else None
+    with blamed_on(path):
+        if "image" in values:
+            raise InputError("this is a map, not a scenario: use --map with --start and --goal")
+        if as_number("version", values.get("version", FORMAT_VERSION)) > FORMAT_VERSION:
+            raise InputError("written for a later release (see its 'version')")
+        refuse_unknown_keys(values, [*_KEYS, *parameters(Rules)])
+        for key in ("start", "goal"):
+            if key not in values:
+                raise InputError(f"{key} is missing")
+        waypoints = as_list("waypoints", values.get("waypoints"))
+        if len(waypoints) > MAX_WAYPOINTS:
+            raise InputError(f"over the limit of {MAX_WAYPOINTS:,} waypoints")
+        config = config or _robot(path, values.get("robot", "magellan"))
+        return Scenario(
+            grid=_true_map(path, values),
+            config=_section(config, "parameters", values.get("parameters")),
+            start=as_numbers("start", values["start"], "x, y, yaw"),
+            goal=as_numbers("goal", values["goal"], "x, y", "x, y, yaw"),
+            waypoints=tuple(as_numbers("a waypoint", point, "x, y") for point in waypoints),
+            obstacles=tuple(map(_obstacle, as_list("obstacles", values.get("obstacles")))),
+            flaws=_section(Flaws(), "plant", values.get("plant")),
+            rules=Rules().updated({key: values[key] for key in values if key not in _KEYS}),
+            name=path.stem,
+        )
+
+
+def _section(defaults: Any, name: str, values: Any) -> Any:
+    with blamed_on(name):
+        if not isinstance(values, Mapping | None):
+            raise InputError(f"expected 'key: value' lines, not {values!r}")
+        return defaults.updated(values or {})
+
+
+def _obstacle(values: Any) -> Obstacle:
+    obstacle: Obstacle = _section(Obstacle(), "obstacles", values)
+    if "at" not in (values or {}):
+        raise InputError("obstacles: at is missing")
+    return obstacle
+
+
+def _robot(owner: Path, robot: Any) -> Config:
+    if not isinstance(robot, str):
+        raise InputError(f"robot must be a name or a file, not {robot!r}")
+    file = path_beside(owner, robot)
+    is_file = robot not in shipped_robots() and (file.suffix or os.path.exists(file))
+    return load_config(file if is_file else robot)
+
+
+def _true_map(owner: Path, values: dict[str, Any]) -> Grid:
+    if ("map" in values) == ("world" in values):
+        raise InputError("give either map (a map_server YAML file) or world (shapes)")
+    if "world" in values:
+        layout: Layout = _section(Layout(), "world", values["world"])
+        return layout.grid()
+    if not isinstance(values["map"], str):
+        raise InputError(f"map must be a file's name, not {values['map']!r}")
+    return load_map(path_beside(owner, values["map"]))

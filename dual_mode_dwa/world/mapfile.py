@@ -1,0 +1,137 @@
+"""Maps in map_server's format: a YAML file and an image."""
+
+import logging
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import numpy as np
+import yaml
+from numpy.typing import NDArray
+from PIL import Image
+
+from ..errors import InputError
+from ..files import blamed_on, check_file, describe, path_beside, read_yaml, replacing, write_text
+from ..schema import Checked, as_number
+from ..schema import parameter as p
+from .grid import MAX_CELLS, Grid
+
+MAX_IMAGE_BYTES = 2**30
+FREE, OCCUPIED, UNKNOWN = 0, 100, -1
+
+
+def _origin(value: Any) -> tuple[float, ...]:
+    if not isinstance(value, list | tuple) or len(value) != 3:
+        raise InputError(f"origin must be [x, y, yaw], not {value!r}")
+    return tuple(as_number("origin", number) for number in value)
+
+
+@dataclass(frozen=True)
+class MapFile(Checked):
+    """The keys of a map's YAML file."""
+
+    image: str = p("", "", "PGM, PNG or BMP file, relative to the YAML file")
+    resolution: float = p(0.05, "m", "Side of a cell", 0.001, 10)
+    origin: tuple[float, ...] = p(
+        (0.0, 0.0, 0.0), "m, rad", "[x, y, yaw] of the lower left corner", parse=_origin
+    )
+    mode: str = p("trinary", "", "How greys are read", choices=("trinary", "scale", "raw"))
+    negate: bool = p(False, "", "White is occupied and black is free")
+    occupied_thresh: float = p(0.65, "", "Cells this dark or darker are occupied", 0, 1)
+    free_thresh: float = p(0.196, "", "Cells this light or lighter are free", 0, 1)
+
+
+def load_map(path: str | os.PathLike[str]) -> Grid:
+    """Load a map. As in Nav2's static layer, only an occupancy of 100 is an obstacle."""
+    occupancy, description = load_occupancy(path)
+    with blamed_on(path):
+        return Grid(
+            occupancy == OCCUPIED, description.resolution, description.origin, occupancy == UNKNOWN
+        )
+
+
+def load_occupancy(path: str | os.PathLike[str]) -> tuple[NDArray[np.int8], MapFile]:
+    """Return the cells that map_server would publish (0 to 100, or -1; row 0 at the bottom)."""
+    path = Path(path)
+    if path.suffix.lower() in (".pgm", ".png", ".bmp"):
+        raise InputError(f"{path}: give the map's YAML file, not its image")
+    values = read_yaml(path)
+    with blamed_on(path):
+        if isinstance(values.get("mode"), str):
+            values["mode"] = values["mode"].lower()
+        description = MapFile().updated(values)
+        for key in ("image", "resolution", "origin", "occupied_thresh", "free_thresh"):
+            if values.get(key, "") == "":
+                raise InputError(f"{key} is missing")
+        if description.free_thresh > description.occupied_thresh:
+            raise InputError("free_thresh must not exceed occupied_thresh")
+        greys, opaque = _read_image(_find_image(path, description.image))
+    occupancy = _occupancy_of_greys(description)[greys]
+    if opaque is not None and description.mode != "raw":
+        occupancy[~opaque] = UNKNOWN
+    return occupancy[::-1], description
+
+
+def save_map(path: Path, grid: Grid) -> None:
+    """Write a grid as a YAML file with a PNG image beside it."""
+    greys = np.full(grid.occupied.shape, 254, np.uint8)
+    greys[grid.unknown] = 205
+    greys[grid.occupied] = 0
+    image = path.with_suffix(".png")
+    with replacing(image) as temporary:
+        Image.fromarray(greys[::-1]).save(temporary)
+    keys = vars(MapFile(image.name, grid.resolution)) | {"origin": list(grid.origin), "negate": 0}
+    write_text(path, yaml.safe_dump(keys, sort_keys=False, default_flow_style=None))
+
+
+def _find_image(owner: Path, written: str) -> Path:
+    image = path_beside(owner, written)
+    foreign = PureWindowsPath(written)  # understands both kinds of separator
+    beside = owner.parent / foreign.name
+    absolute = foreign.anchor or written.startswith("~")
+    if absolute and not os.path.exists(image) and os.path.exists(beside):
+        logging.getLogger(__name__).warning(f"{owner}: no image {written}; using {beside}")
+        return beside
+    return image
+
+
+def _read_image(path: Path) -> tuple[NDArray[np.uint8], NDArray[np.bool_] | None]:
+    """Return 8-bit greys, and which pixels are opaque if the image has transparency."""
+    check_file(path, MAX_IMAGE_BYTES)
+    too_large = InputError(f"{path}: over the limit of {MAX_CELLS:,} cells")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # ours is the limit
+            image = Image.open(path, formats=("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF"))
+        with image:
+            if image.width * image.height > MAX_CELLS:  # only the header has been read
+                raise too_large
+            if image.mode.startswith("I"):  # 16 bits, which Pillow would clip and not scale
+                return (np.asarray(image) // 257).astype(np.uint8), None
+            if "A" not in image.mode and "transparency" not in image.info:
+                return np.asarray(image.convert("L")), None
+            coloured = image.convert("RGBA")
+            return np.asarray(coloured.convert("L")), np.asarray(coloured.getchannel("A")) == 255
+    except InputError:
+        raise
+    except Image.DecompressionBombError:
+        raise too_large from None
+    except (OSError, ValueError, SyntaxError) as error:
+        raise InputError(f"{path}: damaged, or not an image: {describe(error)}") from None
+
+
+def _occupancy_of_greys(description: MapFile) -> NDArray[np.int8]:
+    """Return the occupancy of each of the 256 greys."""
+    greys = np.arange(256)
+    if description.mode == "raw":
+        return np.where(greys <= OCCUPIED, greys, UNKNOWN).astype(np.int8)
+    shade = greys.astype(np.float32) / np.float32(255)  # single precision, as in map_server
+    darkness = shade if description.negate else 1 - shade
+    free, occupied = np.float32(description.free_thresh), np.float32(description.occupied_thresh)
+    between = np.full(256, float(UNKNOWN))
+    if description.mode == "scale" and occupied > free:
+        between = np.floor(100 * (darkness - free) / (occupied - free) + 0.5)
+    cases = [darkness <= free, darkness >= occupied]
+    return np.select(cases, [FREE, OCCUPIED], between).astype(np.int8)

@@ -1,0 +1,134 @@
+"""A map built from laser scans."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..config import Config
+from ..errors import InputError
+from .beams import Cells, Fan, add_fan, mark_body
+from .grid import MAX_CELLS, Grid
+from .outline import Outline, outline_of
+
+
+class Scan(NamedTuple):
+    """One sweep of a range sensor, counter-clockwise for a positive step."""
+
+    ranges: NDArray[np.float64]  # m; infinite or beyond range_max: nothing there; NaN: no reading
+    angle_min: float  # rad, of the first beam in the sensor's frame
+    angle_step: float  # rad
+    range_max: float  # m
+
+
+def laser_angles(config: Config) -> tuple[float, float]:
+    """Return the first angle and the step of a robot's laser; a full turn repeats no beam."""
+    all_round = config.laser_fov > 2 * math.pi - 1e-3
+    return -config.laser_fov / 2, config.laser_fov / (config.laser_beams - (not all_round))
+
+
+def laser_pose(config: Config, pose: Sequence[float]) -> tuple[float, float, float]:
+    """Return the (x, y, yaw) of a robot's laser when its base is at this pose."""
+    x, y, yaw = pose[:3]
+    return x + config.laser_offset * math.cos(yaw), y + config.laser_offset * math.sin(yaw), yaw
+
+
+class Mapper:
+    """Turns scans into `grid`, whose cells are unknown until they have been seen.
+
+    The cells lie on the lattice that `resolution` and `origin` define; `cover` says how far they
+    extend. `noise` (m) is the standard deviation of a range. `grid` changes in place, and
+    `cover` may replace it.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        resolution: float = 0.05,
+        origin: Sequence[float] = (0.0, 0.0),
+        noise: float = 0.0,
+    ) -> None:
+        self._config = config
+        self.grid = Grid([[False]], resolution, origin, [[True]])
+        self._doubt = np.zeros((0, 0), np.int8)  # empty until the first `cover`
+        corners, radius, reach = outline_of(config)
+        self._body = Outline(corners / resolution, radius / resolution, reach / resolution)
+        self._noise = noise / resolution
+        self._ranges = np.empty(0)
+        self._scans = 0
+        # The planner looks no farther than a rollout and the stop that may follow a command.
+        speed = config.max_speed
+        stopping = speed * (config.command_delay + config.reaction_time + config.period)
+        stopping += speed**2 / (2 * config.braking)
+        self._reach = (max(speed * config.horizon, stopping) + reach + 1.0) / resolution
+
+    def cover(self, points: ArrayLike, margin: float = 2.0) -> None:
+        """Grow the grid, if need be, until it holds these (x, y) with `margin` (m) round them."""
+        old = self.grid
+        cells = old.to_cells(np.reshape(points, (-1, 2)))
+        low = np.floor(cells.min(axis=0) - margin / old.resolution + 1e-6)
+        high = np.ceil(cells.max(axis=0) + margin / old.resolution - 1e-6)
+        rows, columns = self._doubt.shape
+        if rows:
+            low, high = np.minimum(low, 0), np.maximum(high, (columns, rows))
+        if not np.prod(high - low) <= MAX_CELLS:
+            width, height = (high - low) * old.resolution
+            raise InputError(
+                f"an area of {width:.0f} by {height:.0f} m is over the limit of {MAX_CELLS:,} cells"
+            )
+        shape = int(high[1] - low[1]), int(high[0] - low[0])
+        if shape == (rows, columns):
+            return
+        origin = (*old.to_world(low), old.origin[2])
+        self.grid = Grid(np.zeros(shape, bool), old.resolution, origin, np.ones(shape, bool))
+        self._doubt = np.zeros(shape, np.int8)
+        if rows:
+            self._paste(old)
+
+    def preload(self, known: Grid) -> None:
+        """Take all the ground as seen, with the obstacles of a map on the same lattice."""
+        self.cover(known.to_world([(0, 0), known.occupied.shape[::-1]]), 0.0)
+        self._paste(known)
+        self.grid.unknown[:] = False
+
+    def update(
+        self, pose: Sequence[float], scan: Scan, sensor: Sequence[float] | None = None
+    ) -> bool:
+        """Add a scan taken with the base at (x, y, yaw); return whether it shows a new obstacle.
+
+        `sensor` is the laser's (x, y, yaw) in the map, if it is not where the config puts it.
+        """
+        sensor = laser_pose(self._config, pose) if sensor is None else sensor
+        if not all(map(math.isfinite, (*pose[:3], *sensor, scan.angle_min, scan.angle_step))):
+            raise InputError("a scan's pose and angles must be finite")
+        if not (1e-6 < abs(scan.angle_step) <= math.pi and scan.range_max > 0):
+            raise InputError("a scan needs a positive range_max and a step between its beams")
+        if not self._doubt.size:
+            self.cover(pose[:2])
+        if len(self._ranges) != len(scan.ranges):
+            self._ranges = np.empty(len(scan.ranges))
+        resolution = self.grid.resolution
+        np.fmax(scan.ranges, 0.0, out=self._ranges)  # NaN becomes 0: no measurement
+        self._ranges /= resolution
+        x, y, yaw = self._in_cells(sensor)
+        limit = float(scan.range_max) / resolution
+        step = float(scan.angle_step)
+        fan = Fan(x, y, yaw + float(scan.angle_min), step, self._ranges, limit, self._noise)
+        cells = Cells(self.grid.occupied, self.grid.unknown, self._doubt)
+        self._scans += 1
+        mark_body(cells, self._body, *self._in_cells(pose))
+        return add_fan(cells, fan, self._reach, self._scans) > 0
+
+    def _in_cells(self, pose: Sequence[float]) -> tuple[float, float, float]:
+        x0, y0, yaw0 = self.grid.origin
+        dx, dy = (pose[0] - x0) / self.grid.resolution, (pose[1] - y0) / self.grid.resolution
+        cos, sin = math.cos(yaw0), math.sin(yaw0)
+        return float(cos * dx + sin * dy), float(cos * dy - sin * dx), float(pose[2] - yaw0)
+
+    def _paste(self, part: Grid) -> None:
+        column, row = np.rint(self.grid.to_cells(part.origin[:2])).astype(int)
+        rows, columns = part.occupied.shape
+        self.grid.occupied[row : row + rows, column : column + columns] = part.occupied
+        self.grid.unknown[row : row + rows, column : column + columns] = part.unknown
