@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,6 +35,15 @@ def positive(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number from 1 up, not {text!r}")
     return int(text)
+
+
+def numbers(text: str) -> list[int]:
+    """Read a list such as 1,4-6."""
+    spans = [re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", part.strip()) for part in text.split(",")]
+    ranges = [range(int(span[1]), int(span[2] or span[1]) + 1) for span in spans if span]
+    if len(ranges) < len(spans) or not all(ranges) or sum(map(len, ranges)) > 10**6:
+        raise argparse.ArgumentTypeError(f"must be numbers and ranges as in 1,4-6, not {text!r}")
+    return sorted({number for span in ranges for number in span})
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:

@@ -67,12 +67,12 @@ def drive(scenario: "Scenario", folder: Path, animate: bool = False) -> int:
     run, film = Simulation(scenario), Film()
     layout = "{desc}: {percentage:3.0f}%|{bar:20}| {n:.1f} of {total:.1f} m{postfix}"
     with tqdm(desc=scenario.name, total=1, bar_format=layout, leave=False, disable=None) as bar:
-        told = 0.0
+        told, then = 0.0, 0.0
         while run.outcome is None:
             run.step()
             if animate:
                 film.watch(run)
-            driven = abs(run.robot.state.v) * (run.robot.time - run.samples[-1].t)
+            driven, then = abs(run.robot.state.v) * (run.robot.time - then), run.robot.time
             news = f"{run.robot.time:.0f} s, {run.command.status}"
             if not bar.disable:
                 bar.total = bar.n + driven + max(run.command.remaining, 1e-3)

@@ -43,7 +43,7 @@ class Navigator:
         self.path: NDArray[np.float64] | None = None  # (n, 3)
         self.failure = ""  # why there is no path
         self._distances = np.empty(0)  # m along the path
-        self._progress = 0  # index of the path's point nearest the robot
+        self.progress = 0  # index of the path's point nearest the robot
         self._goals_on_path = 0  # unvisited goals that the path leads through
         self._last_fine = -math.inf  # s: the last plan, or the last cycle that was not blocked
 
@@ -52,7 +52,7 @@ class Navigator:
         """The length of path still to drive, m; infinite without a path."""
         if self.path is None:
             return math.inf
-        return float(self._distances[-1] - self._distances[self._progress])
+        return float(self._distances[-1] - self._distances[self.progress])
 
     def update(
         self,
@@ -87,12 +87,12 @@ class Navigator:
 
     def _ahead(self, path: NDArray[np.float64], pose: Sequence[float]) -> NDArray[np.float64]:
         """Return the part of the path that is still to be driven."""
-        end = np.searchsorted(self._distances, self._distances[self._progress] + SEARCH_AHEAD)
-        nearby = path[self._progress : end + 1]
+        end = np.searchsorted(self._distances, self._distances[self.progress] + SEARCH_AHEAD)
+        nearby = path[self.progress : end + 1]
         offsets = np.hypot(nearby[:, 0] - pose[0], nearby[:, 1] - pose[1])
         # The first near point, not the nearest, which may lie on the way back from a waypoint.
-        self._progress += int(np.argmax(offsets <= offsets.min() + 0.1))
-        return path[self._progress :]
+        self.progress += int(np.argmax(offsets <= offsets.min() + 0.1))
+        return path[self.progress :]
 
     def _plan(self, pose: Sequence[float], grid: Grid) -> None:
         # Classic DWA steers for the end of its path, so it gets one leg at a time.
@@ -109,5 +109,5 @@ class Navigator:
         self.path = np.concatenate([leg[:-1] for leg in legs[:-1]] + legs[-1:])
         steps = np.hypot(*np.diff(self.path[:, :2], axis=0).T)
         self._distances = np.concatenate([[0.0], np.cumsum(steps)])
-        self._progress, self._goals_on_path, self.failure = 0, len(goals), ""
+        self.progress, self._goals_on_path, self.failure = 0, len(goals), ""
         self.plans += 1

@@ -3,6 +3,7 @@
 import enum
 import itertools
 import math
+import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -74,6 +75,7 @@ class Simulation:
         self.controller = Controller(config)
         self.command = Command(0.0, 0.0, Status.IDLE)
         self.samples: list[Sample] = []
+        self.planned: list[NDArray[np.float64]] = []  # (n, 2): each path, as far as it was used
         self.outcome: Outcome | None = None
         self.reason = ""  # why it did not arrive
         self.time_limit = rules.time_limit or _generous_time(scenario)
@@ -87,14 +89,19 @@ class Simulation:
         t, measured = robot.time, robot.odometry()
         nothing_to_learn = self.scenario.rules.known_map and not self.world.obstacles
         new_obstacles = not nothing_to_learn and mapper.update(measured, robot.scan())
+        replanned = navigator.update(t, measured, mapper.grid, self.command.status, new_obstacles)
+        began = time.perf_counter()  # a cycle is all that the controller does, timed from outside
         self.controller.set_map(mapper.grid)
-        if navigator.update(t, measured, mapper.grid, self.command.status, new_obstacles):
-            if navigator.path is None:
-                self.controller.clear_path()
-            else:
-                self.controller.set_path(navigator.path)
+        if replanned and navigator.path is not None:
+            self.controller.set_path(navigator.path)
+        elif replanned:
+            self.controller.clear_path()
         self.command = self.controller.step(t, measured)
-        self._record(1e3 * self.command.timings.get("total", 0.0))
+        self._record(1e3 * (time.perf_counter() - began))
+        if navigator.path is not None:
+            if not replanned:
+                self.planned.pop()
+            self.planned.append(navigator.path[: navigator.progress + 2, :2])
         robot.command(self.command.v, self.command.omega)
         robot.advance(robot.next_interval())
         if verdict := self._verdict():

@@ -21,7 +21,18 @@ from .robot import Flaws
 from .world import Numbers, Obstacle, World, as_numbers
 
 MAX_WAYPOINTS = 1000
-_KEYS = "version map world robot parameters start waypoints goal plant obstacles".split()
+KEYS = {
+    "version": "Version of the format: 1",
+    "map": "A map_server YAML file, relative to the scenario",
+    "world": "Shapes to draw a map from, in place of `map`",
+    "robot": "A shipped robot or a robot's YAML file; magellan if left out",
+    "parameters": "Changes to the robot's parameters",
+    "start": "[x, y, yaw]",
+    "waypoints": "[[x, y], ...] to visit on the way, in order",
+    "goal": "[x, y] or [x, y, yaw]",
+    "plant": "Flaws of the simulated robot",
+    "obstacles": "A list of discs that appear or walk",
+}
 
 
 @dataclass(frozen=True)
@@ -99,7 +110,7 @@ def load_scenario(scenario: str | os.PathLike[str], robot: str | None = None) ->
             raise InputError("this is a map, not a scenario: use --map with --start and --goal")
         if as_number("version", values.get("version", FORMAT_VERSION)) > FORMAT_VERSION:
             raise InputError("written for a later release (see its 'version')")
-        refuse_unknown_keys(values, [*_KEYS, *parameters(Rules)])
+        refuse_unknown_keys(values, [*KEYS, *parameters(Rules)])
         for key in ("start", "goal"):
             if key not in values:
                 raise InputError(f"{key} is missing")
@@ -115,7 +126,7 @@ def load_scenario(scenario: str | os.PathLike[str], robot: str | None = None) ->
             waypoints=tuple(as_numbers("a waypoint", point, "x, y") for point in waypoints),
             obstacles=tuple(map(_obstacle, as_list("obstacles", values.get("obstacles")))),
             flaws=_section(Flaws(), "plant", values.get("plant")),
-            rules=Rules().updated({key: values[key] for key in values if key not in _KEYS}),
+            rules=Rules().updated({key: values[key] for key in values if key not in KEYS}),
             name=path.stem,
         )
 

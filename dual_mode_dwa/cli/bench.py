@@ -1,0 +1,76 @@
+"""`dual-mode-dwa bench` and `import-barn`: one robot over a list of routes."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ..config import load_config
+from ..errors import InputError
+from ..files import make_folder
+from . import FAILURE, SUCCESS
+from .options import add_batch_options, add_out, add_scenario_options, adjusted, numbers, positive
+
+
+def add_command(subparsers: Any) -> None:
+    """Add the subcommands."""
+    parser = subparsers.add_parser(
+        "bench",
+        help="drive every route of a CSV file, on all cores",
+        epilog="Exit status: 0 all arrived, 1 some did not, 2 bad input. The same command resumes.",
+    )
+    add = parser.add_argument
+    add("routes", type=Path, metavar="ROUTES.csv")
+    add_scenario_options(parser)
+    add("--only", type=numbers, metavar="1,4-6", help="these routes alone, counted from 1")
+    add("--repeat", type=positive, default=1, metavar="N", help="runs a route, each a new seed")
+    add("--pictures", action="store_true", help="draw every run, not only those that fail")
+    add_batch_options(parser)
+    add_out(parser, "out/bench")
+    parser.set_defaults(handler=_bench)
+
+    parser = subparsers.add_parser("import-barn", help="turn the BARN challenge into routes")
+    add = parser.add_argument
+    add("checkout", type=Path, help="a clone of github.com/Daffan/the-barn-challenge")
+    add("--worlds", type=numbers, metavar="0-299", help="default: the stock test, 0, 6, ... 294")
+    add_out(parser, "out/barn")
+    parser.set_defaults(handler=_import_barn)
+
+
+def _bench(arguments: argparse.Namespace) -> int:
+    from ..sim.routes import load_routes
+
+    routes = dict(enumerate(load_routes(arguments.routes), 1))
+    if arguments.only:
+        if missing := [number for number in arguments.only if number not in routes]:
+            raise InputError(f"--only: no route {missing[0]} among 1 to {len(routes)}")
+        routes = {number: routes[number] for number in arguments.only}
+
+    from ..sim.benchmarks import results
+    from ..sim.benchmarks.suite import run_routes
+    from ..sim.layout import Layout
+    from ..sim.scenario import Scenario
+
+    robot, folder = arguments.robot or "magellan", arguments.out
+    room = Layout((30, 30), 0.1).grid()  # each route replaces the map, the start and the goal
+    template = adjusted(Scenario(room, load_config(robot), (15, 15, 0), (18, 15)), arguments)
+    options = arguments.jobs, arguments.repeat, arguments.fresh, arguments.pictures
+    rows = run_routes(routes, template, make_folder(folder), *options)
+    figures = results.totals(rows)
+    settings = {name: vars(getattr(template, name)) for name in ("config", "flaws", "rules")}
+    results.save_results(folder, rows, {**figures, "robot": robot, **settings})
+    results.plot_runs(folder / "bench.png", rows, "route", f"{robot} on {arguments.routes}")
+    for row in rows:
+        if row["outcome"] != "arrived":
+            print("route {route} ({map}): {outcome}: {reason}".format(**row))
+    print(results.as_lines(figures))
+    print(f"results.csv, summary.json, bench.png and each run's files are in {folder}")
+    return SUCCESS if figures["arrived"] == len(rows) else FAILURE
+
+
+def _import_barn(arguments: argparse.Namespace) -> int:
+    from ..sim.benchmarks.barn import STOCK_WORLDS, import_worlds
+
+    worlds = arguments.worlds or STOCK_WORLDS
+    routes = import_worlds(arguments.checkout, worlds, arguments.out)
+    print(f"imported {len(worlds)} worlds; next: dual-mode-dwa bench {routes} --robot jackal")
+    return SUCCESS
