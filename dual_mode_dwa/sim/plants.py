@@ -16,7 +16,9 @@ from ..robots import build_model
 from ..robots.base import Motion
 from ..robots.first_order import velocity_law
 from ..robots.pendulum import accelerations, wheel_torques
+from ..schema import parameters
 from ..world.mapping import Scan
+from .disturbances import Disturbances
 from .world import World
 
 PHYSICS = ("model", "mujoco")
@@ -41,18 +43,26 @@ class Plant(Protocol):
 
 
 def build_plant(
-    world: World, config: Config, start: Sequence[float], physics: str = "model"
+    world: World,
+    config: Config,
+    start: Sequence[float],
+    physics: str = "model",
+    disturbances: Disturbances | None = None,
+    seed: int = 0,
 ) -> Plant:
     """Return a plant at rest at (x, y, yaw)."""
     if physics == "mujoco":
         try:
             module = importlib.import_module(".mujoco_plant", __package__)
         except ImportError as error:
-            raise InputError(f"MuJoCo physics needs `pip install mujoco` ({error})") from None
-        plant: Plant = module.MujocoPlant(world, config, start)
+            raise InputError(f"MuJoCo physics needs `pip install mujoco xacro` ({error})") from None
+        plant: Plant = module.MujocoPlant(world, config, start, disturbances, seed)
         return plant
     if physics != "model":
         raise InputError(f"physics must be one of {', '.join(PHYSICS)}, not {physics!r}")
+    for name, field in parameters(Disturbances).items():
+        if getattr(disturbances, name, field.default) != field.default:
+            raise InputError(f"{name} is simulated only with physics mujoco")
     kinds = {
         "unicycle": UnicyclePlant,
         "first_order": FirstOrderPlant,

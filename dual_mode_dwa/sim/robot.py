@@ -9,9 +9,9 @@ import numpy as np
 
 from ..config import Config
 from ..messages import State
-from ..schema import Checked
 from ..schema import parameter as p
 from ..world.mapping import Scan
+from .disturbances import Disturbances
 from .plants import FALLEN, TILT, Track, build_plant
 from .world import World
 
@@ -19,7 +19,7 @@ SLICE = 0.02  # s for which a lagging command or a walking obstacle is held stil
 
 
 @dataclass(frozen=True)
-class Flaws(Checked):
+class Flaws(Disturbances):
     """How the simulated robot differs from its config. The planner is told none of it."""
 
     extra_lag: float = p(0.0, "s", "Time constant of a filter on the commands", 0, 5)
@@ -48,7 +48,7 @@ class SimulatedRobot:
         seed: int = 0,
     ) -> None:
         self.world, self.config, self.flaws = world, config, flaws or Flaws()
-        self.plant = build_plant(world, config, start, physics)
+        self.plant = build_plant(world, config, start, physics, self.flaws, seed)
         self.time = 0.0  # s
         self.clearance = world.clearance(config, start)  # m, the least during the last `advance`
         self.min_clearance = self.clearance  # m, the least so far

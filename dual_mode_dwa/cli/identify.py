@@ -1,0 +1,103 @@
+"""`identify`: a robot file from a record of how a base answers its commands."""
+
+import argparse
+import json
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..config import FORMAT_VERSION, Config, load_config
+from ..errors import InputError
+from ..files import blamed_on, make_folder, replacing, write_text
+from ..schema import parameters
+from . import SUCCESS
+
+if TYPE_CHECKING:
+    from ..hardware.identify import Fit
+    from ..hardware.record import Record
+
+DOUBTFUL = 0.05  # a standard error above this share of the value (and 5 ms) gets a remark
+
+
+def add_command(subparsers: Any) -> None:
+    """Add the subcommand."""
+    about = "fit a base's lags, gains, acceleration limits and delay to a record"
+    parser = subparsers.add_parser("identify", help=about, description=about)
+    add = parser.add_argument
+    add("record", type=Path, help="a rosbag2, or CSV of t, v, omega, v_command, omega_command")
+    add("--robot", metavar="NAME|FILE", help="take shape, top speeds and the rest from this robot")
+    add("--cmd-topic", default="", help="the bag's commands, if not cmd_vel")
+    add("--odom-topic", default="", help="the bag's odometry, if not odom")
+    add("--out", type=Path, default=Path("identified"), metavar="DIR", help="default: identified")
+    parser.set_defaults(handler=_identify)
+
+
+def _identify(arguments: argparse.Namespace) -> int:
+    from ..hardware.identify import identify
+    from ..hardware.record import load_record
+
+    base = load_config(arguments.robot) if arguments.robot else Config()
+    if base.model.startswith("pendulum"):
+        raise InputError("identify fits a first-order base, not a balancing robot")
+    record = load_record(arguments.record, arguments.cmd_topic, arguments.odom_topic)
+    with blamed_on(arguments.record):
+        fit = identify(record)
+    folder = make_folder(arguments.out)
+    write_text(folder / "robot.yaml", _robot_file(base, fit))
+    _plot(record, fit, folder / "fit.png")
+    print(*_fitted_lines(fit), sep="\n")
+    print("Left unexplained: {:.3f} m/s and {:.3f} rad/s (rms)".format(*fit.residuals))
+    print(f"Wrote {folder / 'robot.yaml'} and {folder / 'fit.png'}")
+    if not arguments.robot:
+        print("Now set its radius or footprint and its top speeds: the record does not show them.")
+    return SUCCESS
+
+
+def _fitted_lines(fit: "Fit") -> list[str]:
+    """Return YAML lines, each with its unit and how far to trust it."""
+    lines = []
+    for name, field in parameters(Config).items():
+        if name in fit.values:
+            value, error = fit.values[name], fit.errors[name]
+            remark = f"± {error:.2g} {field.unit}".rstrip()
+            if math.isinf(error) and name.startswith("max_"):
+                remark = f"{field.unit}, at least: the record never reaches the limit"
+            elif error > max(DOUBTFUL * value, 0.005):
+                remark += ", poorly determined: record more steps, small ones too"
+            lines.append(f"{f'{name}: {round(value, 4)}':<26}# {remark}")
+    return lines
+
+
+def _robot_file(base: Config, fit: "Fit") -> str:
+    # A record of cmd_vel includes whatever law the base applies, so none is added to the model.
+    values: dict[str, Any] = {"version": FORMAT_VERSION, "model": "first_order", "lq_weight": 0.0}
+    to_check = ("radius", "max_speed", "max_turn_rate")
+    for name, field in parameters(base).items():
+        value = getattr(base, name)
+        if name not in fit.values and (value != field.default or name in to_check):
+            values.setdefault(name, value)
+    kept = [f"{name}: {json.dumps(value)}" for name, value in values.items()]
+    return "\n".join([*kept, "", "# Fitted by `dual-mode-dwa identify`", *_fitted_lines(fit), ""])
+
+
+def _plot(record: "Record", fit: "Fit", path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(12, 7), constrained_layout=True)
+    rows = figure.subplots(4, sharex=True, gridspec_kw={"height_ratios": (3, 1, 3, 1)})
+    times = record.odometry[:, 0]
+    for axis, label in enumerate(("speed (m/s)", "turn rate (rad/s)")):
+        above, below = rows[2 * axis], rows[2 * axis + 1]
+        measured, predicted = record.odometry[:, 1 + axis], fit.predicted[:, axis]
+        commands = record.commands[:, 0], record.commands[:, 1 + axis]
+        above.step(*commands, where="post", color="0.6", linewidth=1, label="command")
+        above.plot(times, measured, ".", color="tab:blue", markersize=2, label="odometry")
+        above.plot(times, predicted, color="tab:orange", linewidth=1.2, label="fitted model")
+        above.set_ylabel(label)
+        below.plot(times, measured - predicted, ".", color="tab:blue", markersize=1)
+        below.axhline(0, color="tab:orange", linewidth=1)
+        below.set_ylabel("misfit")
+    rows[0].legend(ncol=3, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+    rows[-1].set_xlabel("time (s)")
+    with replacing(path) as temporary:
+        figure.savefig(temporary, dpi=110)

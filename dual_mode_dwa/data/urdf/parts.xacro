@@ -1,0 +1,103 @@
+<?xml version="1.0"?>
+<!-- Parts that both robots share. Lengths in m, masses in kg, angles in rad. -->
+<robot xmlns:xacro="http://www.ros.org/wiki/xacro">
+  <material name="red"><color rgba="0.7 0.1 0.1 1"/></material>
+  <material name="black"><color rgba="0.1 0.1 0.1 1"/></material>
+
+  <xacro:macro name="inertia" params="mass xx yy zz height:=0">
+    <inertial>
+      <origin xyz="0 0 ${height}"/>
+      <mass value="${mass}"/>
+      <inertia ixx="${xx}" iyy="${yy}" izz="${zz}" ixy="0" ixz="0" iyz="0"/>
+    </inertial>
+  </xacro:macro>
+
+  <xacro:macro name="solid" params="colour xyz:='0 0 0' rpy:='0 0 0' *shape">
+    <visual>
+      <origin xyz="${xyz}" rpy="${rpy}"/>
+      <geometry><xacro:insert_block name="shape"/></geometry>
+      <material name="${colour}"/>
+    </visual>
+    <collision>
+      <origin xyz="${xyz}" rpy="${rpy}"/>
+      <geometry><xacro:insert_block name="shape"/></geometry>
+    </collision>
+  </xacro:macro>
+
+  <!-- A thin solid disc on base_link's y axis. Positive rotation drives forwards. -->
+  <xacro:macro name="wheel" params="side y radius mass torque">
+    <link name="${side}_wheel">
+      <xacro:inertia mass="${mass}" xx="${mass * radius**2 / 4}" yy="${mass * radius**2 / 2}"
+                     zz="${mass * radius**2 / 4}"/>
+      <xacro:solid colour="black" rpy="${pi / 2} 0 0">
+        <cylinder radius="${radius}" length="${radius / 4}"/>
+      </xacro:solid>
+    </link>
+    <joint name="${side}_wheel_joint" type="continuous">
+      <parent link="base_link"/>
+      <child link="${side}_wheel"/>
+      <origin xyz="0 ${y} 0"/>
+      <axis xyz="0 1 0"/>
+      <limit effort="${torque}" velocity="200"/>
+    </joint>
+    <gazebo reference="${side}_wheel"><mu1>1.0</mu1><mu2>1.0</mu2></gazebo>
+  </xacro:macro>
+
+  <!-- A frame on the body. What it carries is counted in the body's mass. -->
+  <xacro:macro name="mount" params="name xyz">
+    <link name="${name}"/>
+    <joint name="${name}_joint" type="fixed">
+      <parent link="base_link"/>
+      <child link="${name}"/>
+      <origin xyz="${xyz}"/>
+    </joint>
+  </xacro:macro>
+
+  <xacro:macro name="laser" params="topic height">
+    <xacro:property name="beams" value="$(arg laser_beams)"/>
+    <xacro:property name="fov" value="$(arg laser_fov)"/>
+    <!-- Round a full circle the last beam would repeat the first. -->
+    <xacro:property name="step" value="${fov / (beams if fov > 2 * pi - 1e-3 else beams - 1)}"/>
+    <xacro:mount name="laser" xyz="$(arg laser_offset) 0 ${height}"/>
+    <gazebo reference="laser">
+      <sensor name="laser" type="gpu_lidar">
+        <topic>${topic}</topic>
+        <gz_frame_id>laser</gz_frame_id>
+        <update_rate>10</update_rate>
+        <always_on>true</always_on>
+        <lidar>
+          <scan>
+            <horizontal>
+              <samples>${beams}</samples>
+              <resolution>1</resolution>
+              <min_angle>${-fov / 2}</min_angle>
+              <max_angle>${-fov / 2 + (beams - 1) * step}</max_angle>
+            </horizontal>
+          </scan>
+          <range><min>0.05</min><max>$(arg laser_range)</max><resolution>0.01</resolution></range>
+        </lidar>
+      </sensor>
+    </gazebo>
+  </xacro:macro>
+
+  <xacro:macro name="imu" params="rate">
+    <xacro:mount name="imu" xyz="0 0 0"/>
+    <gazebo reference="imu">
+      <sensor name="imu" type="imu">
+        <topic>imu</topic>
+        <gz_frame_id>imu</gz_frame_id>
+        <update_rate>${rate}</update_rate>
+        <always_on>true</always_on>
+      </sensor>
+    </gazebo>
+  </xacro:macro>
+
+  <xacro:macro name="joint_states">
+    <gazebo>
+      <plugin filename="gz-sim-joint-state-publisher-system"
+              name="gz::sim::systems::JointStatePublisher">
+        <topic>joint_states</topic>
+      </plugin>
+    </gazebo>
+  </xacro:macro>
+</robot>

@@ -1,0 +1,1 @@
+"""Real robots without ROS: the Magellan's serial protocol, balancing, and identification."""

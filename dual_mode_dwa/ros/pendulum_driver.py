@@ -1,0 +1,165 @@
+"""The pendulum's driver node. Its decisions are in `hardware.balancer`."""
+
+import math
+import sys
+import time
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+from sensor_msgs.msg import Imu, JointState, LaserScan
+from std_msgs.msg import Float64
+from std_srvs.srv import Trigger
+
+from ..errors import InputError
+from ..hardware.balancer import Balancer, BalancerSettings, ImuSample, WheelSample
+from ..hardware.description import WHEEL_JOINTS
+from ..hardware.levelling import LaserMount, level_scan
+from ..messages import State
+from ..schema import parameter as p
+from .broadcast import to_transform
+from .conversions import NEWEST, now, seconds, yaw_and_pitch
+from .driver import Driver
+from .parameters import declare, declare_robot, warn_of_misspellings
+from .process import run
+
+LOWEST_RATE = 200.0  # Hz of IMU samples, each of which is answered with torques
+ODOMETRY_PERIOD = 0.02  # s
+SETTLING_TIME = 3.0  # s for which an ending driver goes on balancing, to come to rest first
+
+
+@dataclass(frozen=True)
+class Settings(BalancerSettings):
+    """The balancer's settings, and where its sensors are."""
+
+    left_joint: str = p(WHEEL_JOINTS[0], "", "The left wheel's name in joint_states")
+    right_joint: str = p(WHEEL_JOINTS[1], "", "The right wheel's name in joint_states")
+    laser_height: float = p(0.25, "m", "Height of the laser above the axle", 0, 0.9)
+    level_frame: str = p("level_laser", "", "Frame of the levelled scan")
+
+
+class PendulumDriver(Driver):
+    """IMU, wheel states and cmd_vel in; wheel torques and odometry with tilt out."""
+
+    def __init__(self) -> None:
+        super().__init__("pendulum_driver")
+        self._settings = declare(self, Settings())
+        self._balancer = Balancer(declare_robot(self, "pendulum_rigid"), self._settings)
+        warn_of_misspellings(self)
+        self._samples: deque[tuple[float, float]] = deque(maxlen=200)  # the IMU's stamp and pitch
+        self._answered = self._reported = -math.inf
+        self._torques = [
+            self.create_publisher(Float64, f"{side}_wheel/torque", 1) for side in ("left", "right")
+        ]
+        self._scan = self.create_publisher(LaserScan, "scan", 10)
+        self.create_subscription(JointState, "joint_states", self._on_wheels, NEWEST)
+        self.create_subscription(Imu, "imu", self._on_imu, NEWEST)
+        self.create_subscription(LaserScan, "scan_tilted", self._on_scan, NEWEST)
+        self.create_service(Trigger, "arm", self._arm)
+        self._ending = False
+        self.listen(self._on_command)
+        self.create_timer(self._settings.sensor_timeout / 2, self._watch)
+        self.get_logger().info("Waiting for imu and joint_states")
+
+    def stop(self, reason: str) -> None:
+        """Come to rest if that is still possible, then cut the torque."""
+        balancer, deadline = self._balancer, time.monotonic() + SETTLING_TIME
+        self._ending = True
+        balancer.stop("ending")
+        try:
+            while reason.startswith("SIG") and time.monotonic() < deadline:
+                v, omega, tilt, _ = balancer.motion
+                if balancer.problem(now(self)) or max(abs(v), abs(omega), abs(tilt)) < 0.03:
+                    break
+                self.executor.spin_once(timeout_sec=0.1)
+        finally:
+            self._send(0.0, 0.0)
+        self.get_logger().info(f"Torque cut: {reason}")
+
+    def _on_command(self, v: float, omega: float) -> None:
+        if not self._ending:
+            self._balancer.command(now(self), v, omega)
+
+    def _on_wheels(self, message: JointState) -> None:
+        joints = (self._settings.left_joint, self._settings.right_joint)
+        if not all(joint in message.name for joint in joints):
+            return  # another part of the robot
+        if not len(message.name) == len(message.position) == len(message.velocity):
+            self._balancer.stop("joint_states lacks positions or velocities")
+            return
+        places = [message.name.index(joint) for joint in joints]
+        values = [column[i] for column in (message.position, message.velocity) for i in places]
+        self._balancer.sense_wheels(now(self), WheelSample(*values))
+
+    def _on_imu(self, message: Imu) -> None:
+        balancer, t, rate = self._balancer, now(self), message.angular_velocity
+        pitch = _pitch(message)
+        balancer.sense_imu(t, ImuSample(pitch, rate.x, rate.y, rate.z))
+        self._send(*balancer.torques(t))
+        self._answered = t
+        if math.isfinite(pitch):
+            self._samples.append((seconds(message.header.stamp) or t, pitch))
+        # A fallen robot is not going anywhere, and without odometry the planner knows it.
+        if abs(t - self._reported) > 0.99 * ODOMETRY_PERIOD and not balancer.problem(t):
+            self._reported = t
+            self.publish_odometry(State(*balancer.pose, *balancer.motion))
+
+    def _watch(self) -> None:
+        t = now(self)
+        if abs(t - self._answered) > self._settings.sensor_timeout:
+            self._send(*self._balancer.torques(t))  # zeros, since motors keep their last torque
+        span = self._samples[-1][0] - self._samples[0][0] if self._samples else 0.0
+        rate = (len(self._samples) - 1) / span if span > 0 else math.nan
+        slow = rate < 0.9 * LOWEST_RATE
+        self.publish_health(
+            self._balancer.problem(t),
+            self._balancer.dropped or (f"the IMU is below {LOWEST_RATE:g} Hz" if slow else ""),
+            control_rate=f"{rate:.0f}",
+            tilt=f"{self._balancer.motion.tilt:.3f}",
+        )
+
+    def _on_scan(self, message: LaserScan) -> None:
+        step, config = message.angle_increment, self._balancer.config
+        usable = len(message.ranges) > 1 and step and math.isfinite(step + message.angle_min)
+        if not usable or self._balancer.problem(now(self)):
+            return
+        tilt = float(np.interp(seconds(message.header.stamp), *np.transpose(self._samples)))
+        ranges = np.array(message.ranges, float)
+        ranges[ranges < message.range_min] = np.nan
+        angles = message.angle_min + step * np.arange(len(ranges))
+        mount = LaserMount(config.laser_offset, self._settings.laser_height, config.wheel_radius)
+        message.ranges = level_scan(ranges, angles, message.range_max, tilt, mount).tolist()
+        message.header.frame_id, message.intensities = self._settings.level_frame, []
+        # The frame undoes the base's tilt at the time of the scan.
+        ahead, base = config.laser_offset, self.frames.base_frame
+        place = {"x": ahead * math.cos(tilt), "z": ahead * math.sin(tilt), "pitch": -tilt}
+        stamp, frame = message.header.stamp, message.header.frame_id
+        self.broadcaster.send(to_transform(stamp, base, frame, **place))
+        self._scan.publish(message)
+
+    def _arm(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        response.success = self._balancer.arm()
+        response.message = "armed" if response.success else "hold the robot upright first"
+        return response
+
+    def _send(self, left: float, right: float) -> None:
+        for publisher, torque in zip(self._torques, (left, right), strict=True):
+            publisher.publish(Float64(data=torque))
+
+
+def _pitch(message: Imu) -> float:
+    """Return an IMU's pitch; NaN if it has no orientation, which a covariance of -1 declares."""
+    try:
+        has_orientation = message.orientation_covariance[0] != -1
+        return yaw_and_pitch(message.orientation)[1] if has_orientation else math.nan
+    except InputError:
+        return math.nan
+
+
+def main() -> int:
+    """Run the node."""
+    return run(PendulumDriver)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,161 @@
+"""The URDF robots in MuJoCo: physics that owes nothing to the planner's equations."""
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+
+import mujoco
+import numpy as np
+
+from ..config import Config
+from ..hardware import description
+from ..hardware.balancer import Balancer, ImuSample, WheelSample
+from ..hardware.levelling import LaserMount, level_scan
+from ..messages import State
+from ..world.mapping import Scan, laser_angles
+from .disturbances import Disturbances
+from .mujoco_scene import SCENERY, build_scene
+from .plants import Track, build_plant
+from .walls import WALL_HEIGHT
+from .world import World
+
+CONTROL_STEP = 0.005  # s: the pendulum's driver at its lowest rate, 200 Hz
+SUBSTEPS = 2  # of the physics in each
+SHOVE_DURATION = 0.1  # s
+
+
+class MujocoPlant:
+    """A `Plant` on wheels that touch the floor, and can slip.
+
+    The pendulum is balanced by the real driver's `Balancer` from its simulated sensors. A round
+    robot's wheel servos follow its model's response, as an on-board controller would make them.
+    """
+
+    def __init__(
+        self,
+        world: World,
+        config: Config,
+        start: Sequence[float],
+        disturbances: Disturbances | None = None,
+        seed: int = 0,
+    ) -> None:
+        if config.model == "pendulum":
+            logging.getLogger(__name__).warning(
+                "The paper's equations fit no real body: MuJoCo's is balanced as pendulum_rigid."
+            )
+            config = config.updated({"model": "pendulum_rigid"})
+        self._world, self._config = world, config
+        self._disturbances = disturbances or Disturbances()
+        self._random = np.random.default_rng([seed, 1])
+        balances = description.body_name(config) == "pendulum"
+        self._balancer = Balancer(config) if balances else None
+        self._controller = build_plant(world, config, start)
+
+        urdf = description.robot_description(config)
+        self._wheel_radius = description.wheel_radius(urdf)
+        self._half_track = description.joint_position(urdf, description.WHEEL_JOINTS[0])[1]
+        ahead, _, above = description.joint_position(urdf, "laser_joint")
+        self._mount = LaserMount(ahead, above, self._wheel_radius)
+        self.model = build_scene(urdf, world, not balances, self._disturbances.extra_mass)
+        self.data = mujoco.MjData(self.model)
+        self._base = self.model.body("base_link").id
+        self.place(State(*start))
+
+    def place(self, state: State) -> None:
+        """Put the robot in a state, with its wheels rolling."""
+        x, y, yaw, v, omega, tilt, tilt_rate = state
+        attitude = np.empty(4)
+        mujoco.mju_euler2Quat(attitude, np.array([yaw, tilt, 0.0]), "zyx")
+        self.data.qpos[:7] = x, y, self._wheel_radius, *attitude
+        self.data.qvel[:3] = v * math.cos(yaw), v * math.sin(yaw), 0.0
+        self.data.qvel[3:6] = -omega * math.sin(tilt), tilt_rate, omega * math.cos(tilt)
+        self.data.qvel[6:] = np.subtract(self._wheel_rates(v, omega), tilt_rate)
+        self.state = self._true_state()
+
+    def advance(self, v: float, omega: float, dt: float) -> Track:
+        """See `Plant`."""
+        balancer = self._balancer
+
+        def drive(h: float) -> tuple[float, float]:
+            if balancer is None:
+                self._controller.advance(v, omega, h)
+                return self._wheel_rates(self._controller.state.v, self._controller.state.omega)
+            now, (imu, wheels) = self.data.time, self.sense()
+            balancer.sense_wheels(now, wheels)
+            balancer.sense_imu(now, imu)
+            balancer.command(now, v, omega)
+            return balancer.torques(now)
+
+        return self._simulate(drive, dt)
+
+    def advance_torques(self, left: float, right: float, dt: float) -> Track:
+        """Hold the pendulum's wheel torques (N·m, positive forwards) in place of a twist."""
+        return self._simulate(lambda _: (left, right), dt)
+
+    def sense(self) -> tuple[ImuSample, WheelSample]:
+        """Read the IMU and the encoders."""
+        noise = self._disturbances
+        deviations = [noise.tilt_noise, *[noise.gyro_noise] * 3, *[noise.encoder_noise] * 2]
+        values = [self.state.tilt, *self.data.qvel[3:].tolist()]
+        if any(deviations):
+            values = (values + self._random.standard_normal(6) * deviations).tolist()
+        return ImuSample(*values[:4]), WheelSample(*self.data.qpos[7:].tolist(), *values[4:])
+
+    def scan(self, t: float) -> Scan:
+        """Cast the beams from the laser as it is tilted, and level them as the driver does."""
+        config, (first, step) = self._config, laser_angles(self._config)
+        angles = first + step * np.arange(config.laser_beams)
+        self._move_obstacles(t)
+        mujoco.mj_forward(self.model, self.data)
+        laser = self.data.body("laser")
+        axes = laser.xmat.reshape(3, 3)
+        beams = np.outer(np.cos(angles), axes[:, 0]) + np.outer(np.sin(angles), axes[:, 1])
+        ranges, hit = np.empty(len(angles)), np.empty(len(angles), np.int32)
+        seen = (np.arange(mujoco.mjNGROUP) == SCENERY).astype(np.uint8)
+        rays = (laser.xpos, beams.ravel(), seen, True, -1, hit, ranges, None, len(angles))
+        mujoco.mj_multiRay(self.model, self.data, *rays, config.laser_range)
+        ranges[(hit < 0) | (ranges > config.laser_range)] = np.inf
+        if self._balancer is not None:
+            ranges = level_scan(ranges, angles, config.laser_range, self.state.tilt, self._mount)
+        return Scan(ranges, first, step, config.laser_range)
+
+    def _simulate(self, controls: Callable[[float], tuple[float, float]], dt: float) -> Track:
+        steps = max(math.ceil(dt / CONTROL_STEP - 1e-6), 1)
+        h = dt / steps
+        self.model.opt.timestep = h / SUBSTEPS
+        track = [self.state]
+        for _ in range(steps if dt > 0 else 0):
+            self.data.ctrl[:] = controls(h)
+            self._move_obstacles(self.data.time)
+            self._shove(h)
+            mujoco.mj_step(self.model, self.data, SUBSTEPS)
+            self.state = self._true_state()
+            track.append(self.state)
+        return np.array(track)
+
+    def _true_state(self) -> State:
+        x, y, _, qw, qx, qy, qz = self.data.qpos[:7].tolist()
+        vx, vy, _, rate_x, rate_y, rate_z = self.data.qvel[:6].tolist()
+        # The axle stays level, so its direction gives the heading even when the body lies flat.
+        yaw = math.atan2(2 * (qw * qz - qx * qy), 1 - 2 * (qx**2 + qz**2))
+        tilt = math.atan2(2 * (qw * qy - qx * qz), 1 - 2 * (qx**2 + qy**2))
+        v = vx * math.cos(yaw) + vy * math.sin(yaw)
+        return State(x, y, yaw, v, rate_z * math.cos(tilt) - rate_x * math.sin(tilt), tilt, rate_y)
+
+    def _wheel_rates(self, v: float, omega: float) -> tuple[float, float]:
+        across = omega * self._half_track
+        return (v - across) / self._wheel_radius, (v + across) / self._wheel_radius
+
+    def _shove(self, h: float) -> None:
+        """Push on the centre of mass, for as much of this step as the shove lasts."""
+        if self._disturbances.shove:
+            since = self.data.time - self._disturbances.shove_time
+            share = max(min(since + h, SHOVE_DURATION) - max(since, 0.0), 0.0) / SHOVE_DURATION
+            force, yaw = self._disturbances.shove * share / h, self.state.yaw
+            self.data.xfrc_applied[self._base, :2] = force * math.cos(yaw), force * math.sin(yaw)
+
+    def _move_obstacles(self, t: float) -> None:
+        for index, disc in enumerate(self._world.obstacles):
+            present = disc.appears <= t < disc.vanishes
+            place = (*disc.position(t), WALL_HEIGHT / 2) if present else (0, 0, -10 * WALL_HEIGHT)
+            self.data.mocap_pos[index] = place

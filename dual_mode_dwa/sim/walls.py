@@ -1,0 +1,35 @@
+"""A map as solid boxes, for the physics engines."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..world.grid import Grid
+
+WALL_HEIGHT = 2.0  # m: tall enough for a laser that tilts upwards
+
+
+class Box(NamedTuple):
+    """A wall's centre in the world, and its sides along the grid's own axes. All in m or rad."""
+
+    x: float
+    y: float
+    yaw: float
+    length: float
+    width: float
+
+
+def wall_boxes(grid: Grid) -> list[Box]:
+    """Cover exactly the occupied and unknown cells, merging runs that repeat from row to row."""
+    solid = np.pad(grid.occupied | grid.unknown, ((0, 1), (1, 1)))
+    boxes = []
+    first_rows: dict[tuple[int, int], int] = {}  # of the runs of columns that are still open
+    for row, cells in enumerate(solid):
+        edges = np.flatnonzero(np.diff(cells)).tolist()
+        runs = {run: first_rows.pop(run, row) for run in zip(edges[::2], edges[1::2], strict=True)}
+        for (left, right), bottom in first_rows.items():
+            x, y = grid.to_world(((left + right) / 2, (bottom + row) / 2)).tolist()
+            sides = (right - left) * grid.resolution, (row - bottom) * grid.resolution
+            boxes.append(Box(x, y, grid.origin[2], *sides))
+        first_rows = runs
+    return boxes
