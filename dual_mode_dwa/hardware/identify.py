@@ -82,7 +82,7 @@ def _fit_axis(record: Record, axis: int) -> dict[str, float]:
     if _rms(record, best, axis) > 0.7 * measured.std():
         raise InputError(
             f"the measured {AXIS_NAMES[axis]} does not follow the commands: "
-            "check the topics or columns, their signs and units, and that the robot was free to move"
+            "check the topics or columns, their signs and units, and that the robot could move"
         )
     return best
 

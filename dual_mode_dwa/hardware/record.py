@@ -99,7 +99,7 @@ def _read_bag(path: Path, command_topic: str, odometry_topic: str) -> tuple[Rows
 
 
 def _connections(bag: Any, wanted: str, usual: str, kinds: Sequence[str]) -> list[Any]:
-    """Choose the topic asked for; or else the only one of its type, or the one of the usual name."""
+    """Choose the topic asked for; else the only one of its type, or the one of the usual name."""
     usable = [connection for connection in bag.connections if connection.msgtype in kinds]
     topics = sorted({connection.topic for connection in usable})
     if wanted:
