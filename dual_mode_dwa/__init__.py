@@ -3,15 +3,19 @@
 from .config import Config, load_config
 from .errors import InputError, NoPathError
 from .messages import Command, State, Status
+from .mpc.controller import Controller
+from .route.astar import plan_path
 from .world.grid import Grid
 
 __all__ = [
     "Command",
     "Config",
+    "Controller",
     "Grid",
     "InputError",
     "NoPathError",
     "State",
     "Status",
     "load_config",
+    "plan_path",
 ]

@@ -36,6 +36,15 @@ def allocating_kernel(function: F) -> F:
     return _compile(function, nogil=True)
 
 
+def bound(function: F, *example: Any) -> F:
+    """Return a kernel's machine code for arguments of exactly the example's types.
+
+    Numba otherwise works the types out on every call, which costs more than a rollout does.
+    """
+    dispatcher: Any = function
+    return cast(F, dispatcher.compile(tuple(numba.typeof(argument) for argument in example)))
+
+
 def _compile(function: F, **options: bool) -> F:
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
     users_folder = numba.config.CACHE_DIR

@@ -1,0 +1,146 @@
+"""The planner as users see it: a map, a path and a state in, a command out."""
+
+import math
+import time
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..config import Config
+from ..errors import InputError
+from ..messages import Command, State, Status
+from ..robots.base import Twist
+from ..route.legs import Route, follow_on
+from ..route.polyline import checked_path
+from ..world.grid import Grid
+from .actuation import Actuation
+from .arrival import Arrival
+from .cycle import Cycle, Now
+from .rehearsal import rehearse
+from .stepping import Limits, Node
+
+SLOW = 0.05  # m/s under which the robot may turn on the spot
+AT_REST = Twist(0.02, 0.05)
+PLAUSIBLE = State(1e9, 1e9, 1e9, 100.0, 100.0, 10.0, 1000.0)  # magnitudes
+
+
+class Controller:
+    """Dual-mode, arc-based MPC. Making one compiles its kernels, or loads them from disk.
+
+    Call `step` every `period` seconds and hold its twist until the next. Not thread-safe.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._grid: Grid | None = None
+        self._speed_limit = math.inf
+        self._cycle = _compiled(config, None)
+        self._actuation = Actuation(config, self._cycle.model)
+        self._limits = Limits.of(config, math.inf)
+        self.reset()
+
+    @property
+    def config(self) -> Config:
+        return self._cycle.config
+
+    @property
+    def period(self) -> float:
+        """Seconds between steps."""
+        return self.config.period
+
+    def set_map(self, grid: Grid) -> None:
+        """Give the obstacles, without inflation, in the frame of the path and the state."""
+        if not isinstance(grid, Grid):
+            raise InputError(f"a map must be a Grid, not {type(grid).__name__}")
+        self._grid = grid
+        self._cycle.surroundings.set_grid(grid)
+
+    def set_path(self, points: ArrayLike) -> None:
+        """Give (n, 2) or (n, 3) points. The last heading, unless NaN, is the goal's.
+
+        The same path again keeps its progress; to drive a loop twice, call `clear_path` first.
+        A path that is refused leaves the old one in place.
+        """
+        self._new_path = checked_path(points)
+
+    def clear_path(self) -> None:
+        """Come to rest along the checked stop, and stay there."""
+        self._new_path: NDArray[np.float64] | None = None
+        self._route: Route | None = None
+        self._arrival = Arrival()
+        self._cycle.follow(None)
+
+    def set_speed_limit(self, speed: float | None) -> None:
+        """Limit the speed, in m/s, for this path and later ones. None lifts the limit."""
+        if speed is not None and not speed > 0:
+            raise InputError(f"a speed limit must be above 0 m/s, or None, not {speed}")
+        self._speed_limit = math.inf if speed is None else float(speed)
+        self._limits = Limits.of(self.config, self._speed_limit)
+
+    def reconfigure(self, config: Config) -> None:
+        """Change parameters on the move. The map, the path and the last command stay."""
+        self._cycle = _compiled(config, self._grid)
+        self._cycle.follow(self._route)
+        self._actuation.configure(config, self._cycle.model)
+        self._limits = Limits.of(config, self._speed_limit)
+
+    def reset(self) -> None:
+        """Forget the path and the commands sent, as after something else has driven the robot."""
+        self.clear_path()
+        self._cycle.forget()
+        self._actuation.reset()
+
+    def candidates(self) -> list[NDArray[np.float64]]:
+        """Return the (n, 3) poses of each plan that the last search tried."""
+        return self._cycle.solver.candidates()
+
+    def step(self, t: float, state: State) -> Command:
+        """Return the command for the robot's state at time t, in seconds."""
+        started = time.perf_counter()
+        fault = self._fault(t, state)
+        if fault:
+            self._actuation.reset()
+            command = Command(0.0, 0.0, Status.FAULT, fault)
+        else:
+            timings: dict[str, float] = {}
+            node = self._actuation.observe(t, state, self._limits)
+            command = self._decide(node, timings)
+            wanted = Twist(command.v, command.omega)
+            command.v, command.omega = self._actuation.send(node, wanted, self._limits)
+            command.timings = timings
+        command.remaining = 0.0 if self._route is None else self._route.remaining
+        command.timings["total"] = time.perf_counter() - started
+        return command
+
+    def _fault(self, t: float, state: State) -> str:
+        if not math.isfinite(t):
+            return "the time is not finite"
+        for name, value, most in zip(State._fields, state, PLAUSIBLE, strict=True):
+            if not abs(value) < most:
+                return f"the robot's {name} is {value}, which cannot be right"
+        return "the robot has fallen" if abs(state.tilt) > 2 * self.config.max_tilt else ""
+
+    def _decide(self, node: Node, timings: dict[str, float]) -> Command:
+        if self._new_path is not None:
+            path, self._new_path = self._new_path, None
+            self._route = follow_on(self._route, path, node.pose[:2])
+            self._arrival.set_goal(self.config, tuple(path[-1].tolist()), self._route.remaining)
+            self._cycle.follow(self._route)
+        if self._grid is None:
+            return Command(0.0, 0.0, Status.IDLE, "there is no map")
+        actuation, v = self._actuation, node.motion.v
+        speed = actuation.speed if abs(actuation.speed - v) < 2 * SLOW else v
+        slow = max(abs(speed), abs(node.command.v)) < SLOW
+        at_rest = (
+            actuation.sent == (0.0, 0.0)
+            and abs(speed) < AT_REST.v
+            and abs(actuation.turn_rate) < AT_REST.omega
+        )
+        speed = 0.0 if slow else node.command.v if abs(speed) < SLOW else speed
+        now = Now(actuation.clock, actuation.elapsed, node, self._limits, speed, at_rest, timings)
+        return self._cycle.decide(now, self._arrival)
+
+
+def _compiled(config: Config, grid: Grid | None) -> Cycle:
+    """Return a cycle whose first real step will not wait for the compiler."""
+    rehearse(config)
+    return Cycle(config, grid or Grid(np.zeros((1, 1), bool), 0.025))

@@ -1,0 +1,245 @@
+"""Algorithm 1: one cycle's decision, from a predicted state to a twist."""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..config import Config
+from ..jit import bound
+from ..messages import Command, Status
+from ..robots import build_model
+from ..robots.base import Motion, Twist
+from ..route.band import NO_BAND, SEARCH_AHEAD
+from ..route.guide import Advice, Guide
+from ..route.legs import Route
+from ..route.polyline import SPACING
+from ..route.reference import (
+    BRAKING_SHARE,
+    TURN_SHARE,
+    Pace,
+    approach_speed,
+    blank_reference,
+    time_band,
+)
+from ..route.turning import Turn
+from ..world.grid import Grid
+from ..world.pose import pose_at, to_world
+from ..world.scene import Scene, Surroundings
+from .arrival import Arrival, Phase, Stalls
+from .dwa import best_arc
+from .problem import Problem, Weights
+from .solver import Solver
+from .stepping import Limits, Node, ramped
+from .stopping import Stopper
+
+UNSEEN_LIMIT = "speed is limited to what can be stopped within the seen part of the map"
+
+
+class Now(NamedTuple):
+    """What a cycle knows of the robot."""
+
+    t: float  # s
+    elapsed: float  # s since the last cycle
+    node: Node
+    limits: Limits
+    speed: float  # m/s; exactly 0 once the robot is slow enough to turn on the spot
+    at_rest: bool
+    timings: dict[str, float]
+
+
+class Cycle:
+    """Everything that is built from a config. Making one compiles the kernels for its model."""
+
+    def __init__(self, config: Config, grid: Grid) -> None:
+        self.config, self.model = config, build_model(config)
+        self._pace, self._weights = Pace.of(config, self.model.lag), Weights.of(config)
+        self._reference = blank_reference(config)
+        self._guide, self._final_turn, self._stalls = Guide(config, self._pace), Turn(), Stalls()
+        self._route: Route | None = None
+        self.surroundings = Surroundings(config, grid)
+
+        limits = Limits.of(config, math.inf)
+        node = Node(pose_at(0, 0, 0), Motion(0.0, 0.0, 0.0, 0.0), Twist(0.0, 0.0))
+        self.surroundings.cover(node.pose, np.zeros((1, 2)))
+        self.surroundings.invalidate()
+        scene = self.surroundings.scene
+        example = Problem(
+            self.model, limits, self._weights, scene, node, self._reference, *[0.0] * 3
+        )
+        self.solver = Solver(config, example)
+        self._stopper = Stopper(config, self.model, limits, scene, node)
+        self._time_band = bound(time_band, NO_BAND, 0, *[0.0] * 4, self._pace, self._reference)
+
+    def follow(self, route: Route | None) -> None:
+        if route is not self._route:
+            self._route = route
+            self._guide.relay()
+            self.surroundings.invalidate()
+        if route is not None:
+            self._guide.route = route
+
+    def forget(self) -> None:
+        self.follow(None)
+        self.solver.forget()
+        self._stopper.forget()
+        self._guide, self._final_turn = Guide(self.config, self._pace), Turn()
+        self._stalls = Stalls()
+
+    def decide(self, now: Now, arrival: Arrival) -> Command:
+        """Return the twist that the base should aim for, which can be stopped behind."""
+        self._look(now)
+        if self._route is None:
+            return self._brake(now, Status.IDLE, "there is no path")
+        guide, pose = self._guide, now.node.pose
+        excused = (
+            bool(guide.turn.angle and not now.at_rest) or arrival.phase is not Phase.ON_THE_WAY
+        )
+        if self._stalls.update(self.config, now.t, pose, excused):
+            guide.relay()
+        stuck = guide.at_end or self._stalls.count > 0 or now.at_rest
+        phase = arrival.update(self.config, pose, self._remaining(), stuck, now.at_rest)
+        if phase is Phase.ARRIVED:
+            return self._brake(now, Status.ARRIVED)
+        if phase is Phase.SETTLING:
+            return self._settle(now, arrival)
+        if self.config.mode == "dwa":
+            return self._dynamic_window(now, self._route)
+
+        advice = guide.advise(
+            now.t,
+            self.surroundings.grid,
+            lambda afresh: self._look(now, afresh) if afresh else self.surroundings.scene,
+            pose,
+            now.speed,
+            self._stalls.count,
+        )
+        if advice is Advice.DRIVE:
+            return self._drive(now)
+        if advice is Advice.TURN:
+            return self._turn(now, guide.turn.angle)
+        return self._halt(now, guide.obstacle)
+
+    def _remaining(self) -> float:
+        ignores_path = self.config.mode == "dwa" and not self.config.dwa_lookahead
+        return 0.0 if self._route is None or ignores_path else self._route.remaining
+
+    def _look(self, now: Now, afresh: bool = False) -> Scene:
+        """Bring the distance field up to date wherever the robot may drive or brake."""
+        pose, surroundings = now.node.pose, self.surroundings
+        if afresh or surroundings.is_stale(pose):
+            started = time.perf_counter()
+            surroundings.cover(pose, self._places(now))
+            now.timings["field"] = now.timings.get("field", 0.0) + time.perf_counter() - started
+        surroundings.place(pose)
+        return surroundings.scene
+
+    def _places(self, now: Now) -> NDArray[np.float64]:
+        pose, v = now.node.pose, min(abs(now.node.motion.v), 2 * self.config.max_speed)
+        stop = min(v * (self._pace.lag + v / (2 * BRAKING_SHARE * self._pace.braking)), 40.0)
+        ahead = to_world(pose, math.copysign(stop, now.node.motion.v), 0.0)
+        places = [np.array([pose[:2], ahead])]
+        if self.config.mode == "dwa":
+            places.append(
+                places[0][0] + self._guide.lookahead * SPACING * np.array([[1, 1], [-1, -1]])
+            )
+        elif self._route is not None:
+            places.append(self._guide.places(pose))
+        band, nearest, _ = self._stopper.proven
+        points = band.points[nearest : nearest + int((stop + SEARCH_AHEAD) / SPACING) : 4]
+        places.append(np.array([points["x"], points["y"]]).T)
+        return np.ascontiguousarray(np.concatenate(places))
+
+    def _drive(self, now: Now) -> Command:
+        """Time the reference afresh, search, refine, and check the stop."""
+        config, guide, limits = self.config, self._guide, now.limits
+        direction = guide.band.direction
+        cruise = min(config.cruise, limits.v_high if direction > 0 else -limits.v_low)
+        braking, lag = BRAKING_SHARE * self._pace.braking, self._pace.lag
+        in_sight = approach_speed(guide.seen - guide.s, braking, lag + SPACING)
+        reason = UNSEEN_LIMIT if in_sight < cruise and guide.seen < guide.stop else guide.obstacle
+        speed, cruise = max(direction * now.node.motion.v, 0.0), min(cruise, in_sight)
+        reference, pace = self._reference, self._pace
+        self._time_band(
+            guide.band, guide.index, guide.s, speed, guide.stop, cruise, pace, reference
+        )
+
+        one_way = limits._replace(v_low=0.0) if direction > 0 else limits._replace(v_high=0.0)
+        scene, epsilon = self.surroundings.scene, direction * config.epsilon
+        problem = Problem(
+            self.model, one_way, self._weights, scene, now.node, reference, epsilon, *guide.goal
+        )
+        solution = self.solver.solve(problem, now.elapsed, now.timings)
+        if solution is None:
+            return self._halt(now, "every way on would collide")
+        command = self._checked(now, solution.command, Status.DRIVING, reason)
+        if command.status is Status.DRIVING and solution.evading:
+            command.status, command.reason = Status.EVADING, "the reference is out of reach"
+        if self._stalls.count > 1 and command.status is not Status.BLOCKED:
+            command.status, command.reason = Status.BLOCKED, reason or "the robot is not moving"
+        command.trajectory, command.cost = solution.poses, solution.cost
+        command.behaviour = solution.behaviour
+        command.reference = np.array([reference["x"], reference["y"], reference["yaw"]]).T
+        return command
+
+    def _dynamic_window(self, now: Now, route: Route) -> Command:
+        config, pose, pace = self.config, now.node.pose, self._pace
+        target = goal = route.path[-1, :2]
+        if config.dwa_lookahead:
+            target = route.carrot(pose[:2], config.dwa_lookahead)
+        left = max(math.dist(goal, pose[:2]), self._remaining())
+        top_speed = approach_speed(left, BRAKING_SHARE * pace.braking, 2 * pace.lag)
+        top_speed = min(top_speed, config.cruise, now.limits.v_high)
+        longest = min(self._guide.lookahead * SPACING, math.dist(target, pose[:2]) + SPACING)
+        scene, target = self.surroundings.scene, tuple(target)
+        found, twist = best_arc(
+            scene, now.limits, pace, now.node, config.period, target, top_speed, longest
+        )
+        if not found or self._stalls.count > 1:
+            return self._halt(now, "no arc leads on towards the goal")
+        return self._checked(now, twist, Status.DRIVING)
+
+    def _settle(self, now: Now, arrival: Arrival) -> Command:
+        """Stop, then turn to the goal's heading."""
+        turn, pose = self._final_turn, now.node.pose
+        self._guide.turn.angle = 0.0
+        share = 0.4 if turn.angle else 0.8
+        if now.speed or arrival.heading_error(pose) <= share * self.config.yaw_tolerance:
+            turn.angle = 0.0
+            return self._brake(now, Status.BRAKING, "stopping at the goal")
+        if turn.towards(self.surroundings.scene, pose, arrival.goal[2]):
+            return self._turn(now, turn.angle)
+        return self._halt(now, "there is no room to turn to the goal's heading")
+
+    def _turn(self, now: Now, angle: float) -> Command:
+        config = self.config
+        lag = config.period + config.reaction_time + self.model.turn_lag
+        rate = approach_speed(abs(angle), TURN_SHARE * config.max_turn_accel, lag)
+        target = Twist(0.0, math.copysign(min(rate, now.limits.omega), angle))
+        self.solver.forget()
+        twist = ramped(now.limits, now.node.command, target, config.period)
+        return self._checked(now, twist, Status.TURNING)
+
+    def _checked(self, now: Now, wanted: Twist, status: Status, reason: str = "") -> Command:
+        guide, scene = self._guide, self.surroundings.scene
+        band = guide.band if status is Status.DRIVING else NO_BAND
+        twist = self._stopper.permit(scene, now.node, wanted, band, guide.index)
+        if twist is None:
+            return self._halt(now, reason or "going on would leave no safe way to stop")
+        return Command(*twist, status, reason)
+
+    def _halt(self, now: Now, obstacle: str) -> Command:
+        status = Status.BLOCKED if obstacle and now.at_rest else Status.BRAKING
+        return self._brake(now, status, obstacle or "stopping to change direction")
+
+    def _brake(self, now: Now, status: Status, reason: str = "") -> Command:
+        self.solver.forget()
+        if now.at_rest:
+            return Command(0.0, 0.0, status, reason)
+        guide = self._guide
+        twist, safe = self._stopper.brake(
+            self.surroundings.scene, now.node, guide.band, guide.index
+        )
+        return Command(*twist, status, reason if safe else "braking hard: no stop is clear")

@@ -1,0 +1,181 @@
+"""Paths for a disc as wide as the robot, by A* with a cost for passing close to obstacles."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..config import Config
+from ..errors import InputError, NoPathError
+from ..jit import kernel
+from ..world.field import (
+    FINE_SPACING,
+    Field,
+    Frame,
+    distance_field,
+    frame_of,
+    lattice_spacing,
+    locate,
+)
+from ..world.footprint import make_footprint
+from ..world.grid import Grid
+from . import lattice
+from .polyline import resampled
+
+COARSE_SPACING = 0.06  # m: tried first, since most routes need no tight gap
+MAX_FINE_NODES = 12_000_000  # a larger area is searched coarsely only
+STEERING_ROOM = 0.015  # m on each side, beyond the margin, that a gap must leave
+END_ZONE = 0.3  # m beyond the disc within which a path may be as tight as its start or goal
+
+
+def plan_path(
+    grid: Grid, config: Config, start: Sequence[float], goal: Sequence[float]
+) -> NDArray[np.float64]:
+    """Return (n, 3) poses from start (x, y) to goal (x, y[, yaw]), or raise NoPathError.
+
+    Unknown cells count as free. The last heading is the goal's, or NaN if it has none.
+    """
+    ends = np.array([start[:2], goal[:2]], float)
+    if not np.isfinite(ends).all():
+        raise InputError("the start and the goal must be finite")
+    for name, cell in zip(("start", "goal"), grid.to_cells(ends), strict=True):
+        if (cell < 0).any() or (cell > grid.occupied.shape[::-1]).any():
+            raise NoPathError(f"the {name} is outside the map")
+    if not _goal_fits(grid, config, ends[1]):
+        raise NoPathError("the goal is in an obstacle, or too close to one for the robot")
+    points = find_way(grid, config, ends)
+    if points is None:
+        raise NoPathError("no way to the goal is wide enough for the robot")
+    steps = np.diff(points, axis=0)
+    goal_yaw = goal[2] if len(goal) > 2 and goal[2] is not None else math.nan
+    return np.column_stack([points, np.append(np.arctan2(steps[:, 1], steps[:, 0]), goal_yaw)])
+
+
+def lane_radius(config: Config) -> float:
+    """Return the radius of the disc that paths are planned for, m."""
+    half_width = make_footprint(config.radius, config.footprint).half_width
+    return half_width + config.safety_margin + STEERING_ROOM
+
+
+def find_way(
+    grid: Grid, config: Config, ends: NDArray[np.float64], within: float | None = None
+) -> NDArray[np.float64] | None:
+    """Return evenly spaced points between two ends, straying at most `within` m from their box."""
+    footprint = make_footprint(config.radius, config.footprint)
+    fits = lane_radius(config)
+    roomy = max(footprint.outer, fits) + 1.5 * config.obstacle_range
+    coarse, fine = (
+        lattice_spacing(grid.resolution, s, roomy) for s in (COARSE_SPACING, FINE_SPACING)
+    )
+    for spacing in dict.fromkeys([coarse, fine]):
+        around = None if within is None else ends
+        field = distance_field(grid, roomy, around, within or 0.0, spacing * (1 + 1e-9))
+        costs = lattice.node_costs(field.distances, fits, roomy)
+        _wall_off_beyond(grid, field, spacing, costs)
+        start, goal = (_open_end(field, spacing, costs, end, fits) for end in ends)
+        chain = lattice.search(costs, start, goal)
+        if len(chain):
+            x, y, cos, sin = field.frame
+            corners = lattice.pulled_taut(costs, chain)[1:-1]
+            corners = corners @ np.array([[cos, sin], [-sin, cos]]) * spacing**2 + (x, y)
+            return resampled(np.vstack([ends[:1], corners, ends[1:]]))
+        if costs.size * (coarse / fine) ** 2 > MAX_FINE_NODES:
+            break
+    return None
+
+
+def _wall_off_beyond(grid: Grid, field: Field, spacing: float, costs: NDArray[np.uint8]) -> None:
+    """Keep the search on the grid: a way round through unmapped ground is no way."""
+    column, row = (round(value) for value in locate(field.frame, *grid.origin[:2]))
+    rows, columns = (round(n * grid.resolution / spacing) for n in grid.occupied.shape)
+    costs[: max(row, 0)] = costs[max(row + rows, 0) :] = lattice.WALL
+    costs[:, : max(column, 0)] = costs[:, max(column + columns, 0) :] = lattice.WALL
+
+
+def _open_end(
+    field: Field, spacing: float, costs: NDArray[np.uint8], end: NDArray[np.float64], fits: float
+) -> lattice.Node:
+    """Return an end's node, and open the nodes round it that are no tighter than it is."""
+    column, row = locate(field.frame, end[0], end[1])
+    column = min(max(round(column), 1), costs.shape[1] - 2)
+    row = min(max(round(row), 1), costs.shape[0] - 2)
+    here = field.distances[row, column]
+    if here < fits:
+        size = math.ceil((fits + END_ZONE) / spacing)
+        zone = np.s_[
+            max(row - size, 1) : min(row + size, costs.shape[0] - 1),
+            max(column - size, 1) : min(column + size, costs.shape[1] - 1),
+        ]
+        near = field.distances[zone]
+        costs[zone][(near < fits) & (near >= max(here - 1e-4, spacing / 2))] = lattice.TIGHT
+    costs[row, column] = costs[row, column] or lattice.TIGHT
+    return column, row
+
+
+def _goal_fits(grid: Grid, config: Config, goal: NDArray[np.float64]) -> bool:
+    """Whether the robot might stand within tolerance of the goal, at some heading."""
+    inner = make_footprint(config.radius, config.footprint).inner
+    needed = max(inner + config.safety_margin - config.goal_tolerance, 1e-3)
+    return _gap(grid.occupied, frame_of(grid, grid.resolution), goal[0], goal[1], needed) >= needed
+
+
+def path_is_clear(grid: Grid, config: Config, points: ArrayLike) -> bool:
+    """Whether what is left of a planned path still has room for the robot."""
+    path = np.array(np.asarray(points, float)[:, :2], order="C")
+    needed = make_footprint(config.radius, config.footprint).half_width + config.safety_margin / 2
+    frame = frame_of(grid, grid.resolution)
+    return _goal_fits(grid, config, path[-1]) and _has_room(grid.occupied, frame, path, needed)
+
+
+def room_at(grid: Grid, points: NDArray[np.float64], needed: float) -> NDArray[np.bool_]:
+    """Tell which points are on the grid and at least `needed` from every occupied cell."""
+    cells = grid.to_cells(points[:, :2])
+    result = ((cells > 1) & (cells + 1 < grid.occupied.shape[::-1])).all(axis=1)
+    _strike_tight(grid.occupied, frame_of(grid, grid.resolution), points, needed, result)
+    return result
+
+
+@kernel
+def _strike_tight(
+    occupied: NDArray[np.bool_],
+    frame: Frame,
+    points: NDArray[np.float64],
+    needed: float,
+    roomy: NDArray[np.bool_],
+) -> None:
+    for i in range(len(points)):
+        roomy[i] = roomy[i] and _gap(occupied, frame, points[i, 0], points[i, 1], needed) >= needed
+
+
+@kernel
+def _gap(occupied: NDArray[np.bool_], frame: Frame, x: float, y: float, enough: float) -> float:
+    """Return the distance from a point to the nearest occupied cell, up to `enough`."""
+    cells_per_metre = math.hypot(frame.cos, frame.sin)
+    column, row = locate(frame, x, y)
+    reach, least = enough * cells_per_metre, math.inf
+    for i in range(max(int(row - reach), 0), min(int(row + reach) + 1, occupied.shape[0])):
+        for j in range(
+            max(int(column - reach), 0), min(int(column + reach) + 1, occupied.shape[1])
+        ):
+            if occupied[i, j]:
+                across, up = max(j - column, column - j - 1, 0.0), max(i - row, row - i - 1, 0.0)
+                least = min(least, across**2 + up**2)
+    return min(math.sqrt(least) / cells_per_metre, enough)
+
+
+@kernel
+def _has_room(
+    occupied: NDArray[np.bool_], frame: Frame, path: NDArray[np.float64], needed: float
+) -> bool:
+    for i in range(len(path)):
+        gap = _gap(occupied, frame, path[i, 0], path[i, 1], needed)
+        excused = gap >= needed
+        for end in (0, len(path) - 1):
+            x, y = path[end, 0], path[end, 1]
+            if not excused and math.hypot(path[i, 0] - x, path[i, 1] - y) < 2 * (needed + END_ZONE):
+                at_end = _gap(occupied, frame, x, y, needed + COARSE_SPACING)
+                excused = gap > 0 and gap >= at_end - COARSE_SPACING
+        if not excused:
+            return False
+    return True

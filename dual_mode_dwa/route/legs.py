@@ -1,0 +1,123 @@
+"""A user's path as legs between cusps, and how far along them the robot is."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .polyline import SPACING, arc_lengths, resampled
+
+CUSP_SPAN = 4  # points on each side over which a cusp is judged, so that jitter makes none
+CUSP_COSINE = -0.75  # a bend of more than about 140°
+START_SLACK = 1.0  # m: a robot this near a new path's start has not driven any of it
+NEAR_SLACK = 0.25  # m: of places on a path that are this nearly as close, the first counts
+SAME_PATH = 0.5  # m by which a path may shift, as localisation does, and still be the same
+ALONG = 2  # the column of a leg's points that holds the distance along the user's path
+
+
+@dataclass
+class Leg:
+    points: NDArray[np.float64]  # x, y, along; evenly spaced
+    invites_reverse: bool  # it meets a cusp, or its headings point against it
+    is_shunt: bool = False  # it is ours, and leads to room for turning
+
+
+class Route:
+    """Progress only moves forwards, so crossings and loops are driven in order."""
+
+    def __init__(self, path: NDArray[np.float64]) -> None:
+        self.path = path
+        self.legs = _split(path)
+        self.index = 0  # of the robot on legs[0]; finished legs are dropped
+
+    @property
+    def ahead(self) -> NDArray[np.float64]:
+        """What is left of the current leg."""
+        return self.legs[0].points[self.index :]
+
+    @property
+    def remaining(self) -> float:
+        return SPACING * (sum(len(leg.points) - 1 for leg in self.legs) - self.index)
+
+    def finish_leg(self) -> None:
+        self.legs, self.index = self.legs[1:], 0
+
+    def carrot(self, position: tuple[float, float], distance: float) -> NDArray[np.float64]:
+        """Advance to the robot, and return the (x, y) that is `distance` m further on."""
+        steps = math.ceil(distance / SPACING)
+        self.index += int(np.hypot(*(self.ahead[: steps + 1, :2] - position).T).argmin())
+        if len(self.ahead) <= CUSP_SPAN and len(self.legs) > 1:
+            self.finish_leg()
+        return self.ahead[: steps + 1][-1, :2]
+
+    def splice(self, leave: int, way: NDArray[np.float64], rejoin: int) -> None:
+        """Replace ahead[leave : rejoin + 1] by the (n, 2) points of another way."""
+        ahead = self.ahead
+        along = np.linspace(ahead[leave, ALONG], ahead[rejoin, ALONG], len(way))
+        parts = [ahead[:leave], np.column_stack([way, along]), ahead[rejoin + 1 :]]
+        self.legs[0].points, self.index = np.vstack(parts), 0
+
+    def go_first(self, way: NDArray[np.float64]) -> None:
+        """Put a leg along these (n, 2) points before the rest."""
+        self.legs[0].points, self.index = self.ahead, 0
+        along = np.full(len(way), self.ahead[0, ALONG])
+        self.legs.insert(0, Leg(resampled(np.column_stack([way, along])), True, is_shunt=True))
+
+
+def follow_on(old: Route | None, path: NDArray[np.float64], position: tuple[float, float]) -> Route:
+    """Return the route for a path just given, which keeps its progress if it is the old one."""
+    along = None
+    if (
+        old is not None
+        and old.path.shape == path.shape
+        and math.dist(old.ahead[0, :2], position) < START_SLACK
+    ):
+        if np.array_equal(old.path, path, equal_nan=True):
+            return old
+        if np.abs(old.path[:, :2] - path[:, :2]).max() < SAME_PATH:
+            along = old.ahead[0, ALONG]
+    route = Route(path)
+    gaps = [np.hypot(*(leg.points[:, :2] - position).T) for leg in route.legs]
+    if along is not None:
+        candidates = [leg.points[:, ALONG] >= along - SPACING / 2 for leg in route.legs]
+        candidates[-1][-1] = True
+    else:
+        nearest = min(gap.min() for gap in gaps)
+        slack = START_SLACK if gaps[0][0] < START_SLACK else NEAR_SLACK
+        candidates = [gap <= nearest + slack for gap in gaps]
+    number = next(i for i, found in enumerate(candidates) if found.any())
+    route.legs = route.legs[number:]
+    route.index = _descend(gaps[number], int(candidates[number].argmax()))
+    return route
+
+
+def _descend(gaps: NDArray[np.float64], index: int) -> int:
+    """Walk to the nearest local minimum."""
+    while index + 1 < len(gaps) and gaps[index + 1] < gaps[index]:
+        index += 1
+    while index > 0 and gaps[index - 1] < gaps[index]:
+        index -= 1
+    return index
+
+
+def _split(path: NDArray[np.float64]) -> list[Leg]:
+    yaw = path[:, 2]
+    dense = resampled(np.column_stack([path[:, :2], arc_lengths(path), np.cos(yaw), np.sin(yaw)]))
+    ends = [0, *_cusps(dense[:, :2]), len(dense) - 1]
+    legs = []
+    for first, last in zip(ends, ends[1:], strict=False):
+        points = dense[first : last + 1]
+        against = (np.diff(points[:, :2], axis=0) * points[:-1, 3:]).sum(1) < -0.8 * SPACING
+        legs.append(Leg(points[:, :3].copy(), len(ends) > 2 or against.mean() > 0.9))
+    return legs
+
+
+def _cusps(points: NDArray[np.float64]) -> list[int]:
+    chords = points[CUSP_SPAN:] - points[:-CUSP_SPAN]
+    chords /= np.maximum(np.hypot(*chords.T), 1e-9)[:, None]
+    cosines = (chords[:-CUSP_SPAN] * chords[CUSP_SPAN:]).sum(1)
+    sharp = np.flatnonzero(cosines < CUSP_COSINE) + CUSP_SPAN
+    runs = np.split(sharp, np.flatnonzero(np.diff(sharp) > CUSP_SPAN) + 1) if len(sharp) else []
+    # The tip is the point that lies farthest in the direction of approach.
+    return [int(run[np.argmax(points[run] @ chords[run[0] - CUSP_SPAN])]) for run in runs]

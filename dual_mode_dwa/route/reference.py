@@ -1,0 +1,164 @@
+"""The reference y_d(t): the band, timed within the speed, turn and acceleration limits."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..config import Config
+from ..jit import inlined, kernel
+from .band import Band, Points
+
+SAMPLE = np.dtype(
+    [
+        (name, float)
+        for name in (
+            "t",  # s from now
+            *("x", "y", "yaw", "v", "omega"),  # of the base
+            *("point_x", "point_y"),  # y_d, the ε-point
+            *("velocity_x", "velocity_y", "accel_x", "accel_y"),  # of y_d, over the next step
+            "spare",  # m of clearance beyond the floor that the band has hereabouts
+        )
+    ]
+)
+Reference = NDArray[Any]  # of SAMPLE
+
+# Shares of the limits that the reference uses; the rest is for correcting errors.
+BRAKING_SHARE = 0.85
+TURN_SHARE = 0.75
+CLEARANCE_TIME = 0.12  # s: errors grow with speed, so the speed is at most clearance / this
+TIGHT_SPEED = 0.12  # m/s with no clearance to spare
+CREEP = 0.05  # m/s or rad/s: an approach ends at this, and so in finite time
+NEARBY = 6  # points on each side whose clearance counts as hereabouts
+
+
+class Pace(NamedTuple):
+    accel: float  # m/s²
+    braking: float  # m/s², all that there is
+    turn_rate: float  # rad/s
+    turn_accel: float  # rad/s²
+    lateral_accel: float  # m/s²
+    lag: float  # s from deciding to brake until the speed falls
+    epsilon: float  # m
+
+    @classmethod
+    def of(cls, config: Config, model_lag: float) -> "Pace":
+        return cls(
+            config.max_accel,
+            config.braking,
+            TURN_SHARE * config.max_turn_rate,
+            TURN_SHARE * config.max_turn_accel,
+            config.max_lateral_accel,
+            config.period + config.reaction_time + model_lag,
+            config.epsilon,
+        )
+
+
+def blank_reference(config: Config) -> Reference:
+    """Return samples at the ends of a rollout's steps. The first step is one period long."""
+    step = max(config.rollout_step, config.period)
+    count = round((config.horizon - config.period) / step)
+    reference = np.zeros(count + 2, SAMPLE)
+    reference["t"][1:] = config.period + step * np.arange(count + 1)
+    return reference
+
+
+@inlined
+def approach_speed(distance: float, braking: float, lag: float) -> float:
+    """Return the speed from which a stop takes this distance: v·lag + v²/(2·braking)."""
+    distance = max(distance, 0.0)
+    speed = math.sqrt((braking * lag) ** 2 + 2 * braking * distance) - braking * lag
+    return max(speed, min(CREEP, math.sqrt(braking * distance), 2 * distance / lag))
+
+
+@kernel
+def _set_limits(points: Points, first: int, pace: Pace, cruise: float) -> None:
+    """Find each point's highest speed from which every later bend and gap can still be met."""
+    last = len(points) - 1
+    for i in range(last, first - 1, -1):
+        point, before, after = points[i], points[max(i - 2, 0)], points[min(i + 2, last)]
+        bend = abs(point.curvature) + 1e-9
+        sharpening = abs(after.curvature - before.curvature) / (after.s - before.s + 1e-6) + 1e-9
+        limit = min(
+            min(cruise, TIGHT_SPEED + max(point.spare, 0.0) / CLEARANCE_TIME),
+            min(pace.turn_rate / bend, math.sqrt(pace.lateral_accel / bend)),
+            math.sqrt(pace.turn_accel / sharpening),
+        )
+        if i < last:
+            room = points[i + 1].s - point.s
+            gain = 2 * BRAKING_SHARE * pace.braking * room
+            limit = min(limit, math.sqrt(points[i + 1].limit ** 2 + gain))
+        point.limit = max(limit, min(cruise, 0.02))
+
+
+@inlined
+def _seek(points: Points, index: int, s: float) -> tuple[int, float]:
+    """Return the point at or before s, from `index` on, and the share of the way to the next."""
+    while index < len(points) - 2 and points[index + 1].s <= s:
+        index += 1
+    return index, (s - points[index].s) / (points[index + 1].s - points[index].s + 1e-12)
+
+
+@kernel
+def time_band(
+    band: Band,
+    nearest: int,
+    s: float,
+    speed: float,
+    stop: float,
+    cruise: float,
+    pace: Pace,
+    reference: Reference,
+) -> None:
+    """Fill the reference, starting at s with this speed and coming to rest at s = stop."""
+    points = band.points
+    _set_limits(points, nearest, pace, cruise)
+    index = min(max(nearest - 1, 0), len(points) - 2)
+    s = min(s, stop)
+    for k in range(len(reference)):
+        if k > 0:
+            h = reference[k].t - reference[k - 1].t
+            soon, share = _seek(points, index, s + h * speed)
+            here, there = points[max(soon, nearest)].limit, points[soon + 1].limit
+            wanted = min(
+                here + min(max(share, 0.0), 1.0) * (there - here),
+                approach_speed(stop - s - h * speed / 2, BRAKING_SHARE * pace.braking, pace.lag),
+            )
+            wanted = min(max(wanted, speed - h * pace.braking), speed + h * pace.accel)
+            s, speed = min(s + h * (speed + wanted) / 2, stop), wanted
+            if s >= stop:
+                speed = 0.0
+        index, share = _seek(points, index, s)
+        _sample(band, nearest, index, share, speed, pace.epsilon, reference[k])
+    _differentiate(reference)
+
+
+@inlined
+def _sample(
+    band: Band, nearest: int, index: int, share: float, speed: float, epsilon: float, sample: Any
+) -> None:
+    points = band.points
+    a, b = points[index], points[index + 1]
+    sample.x, sample.y = a.x + share * (b.x - a.x), a.y + share * (b.y - a.y)
+    sample.yaw = a.yaw + min(max(share, 0.0), 1.0) * (b.yaw - a.yaw)
+    sample.v, sample.omega = band.direction * speed, speed * a.curvature
+    sample.point_x = sample.x + band.direction * epsilon * math.cos(sample.yaw)
+    sample.point_y = sample.y + band.direction * epsilon * math.sin(sample.yaw)
+    sample.spare = math.inf
+    for i in range(max(index - NEARBY, nearest), min(index + NEARBY, len(points))):
+        sample.spare = min(sample.spare, max(points[i].spare, 0.01))
+
+
+@kernel
+def _differentiate(reference: Reference) -> None:
+    last = len(reference) - 1
+    for k in range(last):
+        now, then = reference[k], reference[k + 1]
+        now.velocity_x = (then.point_x - now.point_x) / (then.t - now.t)
+        now.velocity_y = (then.point_y - now.point_y) / (then.t - now.t)
+    for k in range(last - 1):
+        now, then = reference[k], reference[k + 1]
+        h = (reference[k + 2].t - now.t) / 2
+        now.accel_x = (then.velocity_x - now.velocity_x) / h
+        now.accel_y = (then.velocity_y - now.velocity_y) / h

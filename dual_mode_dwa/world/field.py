@@ -1,0 +1,229 @@
+"""Distance to the nearest occupied cell, at constant cost for each query.
+
+Distances are exact on a lattice of cell corners, since the nearest point of a square to a corner
+is a corner, and are interpolated in between. They stop growing at `reach`, which lets the
+transform run as a few branch-free passes whose cost does not depend on the obstacles.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..jit import allocating_kernel, inlined, kernel
+from .grid import Grid
+
+FINE_SPACING = 0.03  # m: resolves the middle of a gap that is a few centimetres wider than a robot
+MAX_REACH_NODES = 150  # twice its square must fit in 16 bits
+
+
+class Frame(NamedTuple):
+    """Takes world coordinates to an array's fractional (column, row)."""
+
+    x: float
+    y: float
+    cos: float  # of the array's yaw, divided by its spacing
+    sin: float
+
+
+class Field(NamedTuple):
+    distances: NDArray[np.float32]  # m, [row, column]
+    frame: Frame
+
+
+class Unseen(NamedTuple):
+    """The cells in which the robot may not plan to stop."""
+
+    cells: NDArray[np.bool_]
+    frame: Frame
+    allowed: bool
+
+
+def frame_of(grid: Grid, spacing: float, column: int = 0, row: int = 0) -> Frame:
+    """Return the frame of a lattice that starts `column` and `row` nodes from the grid's origin."""
+    x, y, yaw = grid.origin
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    along, across = column * spacing, row * spacing
+    return Frame(
+        x + cos * along - sin * across, y + sin * along + cos * across, cos / spacing, sin / spacing
+    )
+
+
+def lattice_spacing(resolution: float, coarsest: float, reach: float) -> float:
+    """Return a spacing up to `coarsest` that is a whole multiple or fraction of the resolution."""
+    coarsest = max(coarsest, 2 * reach / MAX_REACH_NODES)
+    if resolution > coarsest:
+        return resolution / math.ceil(resolution / coarsest)
+    return resolution * math.floor(coarsest / resolution)
+
+
+def distance_field(
+    grid: Grid,
+    reach: float,
+    around: NDArray[np.float64] | None = None,
+    padding: float = 0.0,
+    coarsest: float = FINE_SPACING,
+) -> Field:
+    """Compute the field over the whole grid, or over a padded box `around` some (n, 2) points."""
+    spacing = lattice_spacing(grid.resolution, coarsest, reach)
+    nodes_per_cell = grid.resolution / spacing
+    if around is None:
+        column, row = 0, 0
+        rows, columns = (math.ceil(n * nodes_per_cell - 1e-6) + 1 for n in grid.occupied.shape)
+    else:
+        column, row, columns, rows = _box(frame_of(grid, spacing), around, padding / spacing)
+    steps = math.ceil(reach / spacing)
+    marks = np.full((rows + 2 * steps, columns + 2 * steps), steps, np.uint8)
+    _mark_occupied(grid.occupied, nodes_per_cell, column - steps, row - steps, marks)
+    return Field(_transform(marks, steps, spacing), frame_of(grid, spacing, column, row))
+
+
+@inlined
+def locate(frame: Frame, x: float, y: float) -> tuple[float, float]:
+    dx, dy = x - frame.x, y - frame.y
+    return frame.cos * dx + frame.sin * dy, frame.cos * dy - frame.sin * dx
+
+
+@inlined
+def distance_and_slope(field: Field, x: float, y: float) -> tuple[float, float, float]:
+    """Return the distance and its gradient. Outside the field it is 0, which nothing may enter."""
+    column, row = locate(field.frame, x, y)
+    values = field.distances
+    if not (0 <= column < values.shape[1] - 1 and 0 <= row < values.shape[0] - 1):
+        return 0.0, 0.0, 0.0
+    i, j, one = np.uint32(row), np.uint32(column), np.uint32(1)  # unsigned: no wrap-around check
+    right, up = column - float(j), row - float(i)
+    low_rise = values[i, j + one] - values[i, j]
+    high_rise = values[i + one, j + one] - values[i + one, j]
+    low = values[i, j] + right * low_rise
+    by_row = values[i + one, j] + right * high_rise - low
+    by_column = low_rise + up * (high_rise - low_rise)
+    cos, sin = field.frame.cos, field.frame.sin
+    return low + up * by_row, cos * by_column - sin * by_row, sin * by_column + cos * by_row
+
+
+@inlined
+def distance(field: Field, x: float, y: float) -> float:
+    return distance_and_slope(field, x, y)[0]
+
+
+@allocating_kernel
+def distances(field: Field, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    result = np.empty(len(points))
+    for i in range(len(points)):
+        result[i] = distance(field, points[i, 0], points[i, 1])
+    return result
+
+
+@inlined
+def is_unseen(unseen: Unseen, x: float, y: float) -> bool:
+    if unseen.allowed:
+        return False
+    column, row = locate(unseen.frame, x, y)
+    if not (0 <= column < unseen.cells.shape[1] and 0 <= row < unseen.cells.shape[0]):
+        return True
+    return unseen.cells[int(row), int(column)]
+
+
+@kernel
+def _box(frame: Frame, points: NDArray[np.float64], padding: float) -> tuple[int, int, int, int]:
+    """Return the first column and row, and the size, of a box of nodes round the points."""
+    left = bottom = math.inf
+    right = top = -math.inf
+    for i in range(len(points)):
+        column, row = locate(frame, points[i, 0], points[i, 1])
+        left, right = min(left, column - padding), max(right, column + padding)
+        bottom, top = min(bottom, row - padding), max(top, row + padding)
+    return math.floor(left), math.floor(bottom), int(right - left) + 3, int(top - bottom) + 3
+
+
+@inlined
+def _nodes_of(first_cell: int, end_cell: int, ratio: float, first_node: int) -> tuple[int, int]:
+    """Return the range of nodes that a run of cells touches."""
+    start = math.floor(first_cell * ratio + 1e-6) - first_node
+    return max(start, 0), max(math.ceil(end_cell * ratio - 1e-6) - first_node + 1, 0)
+
+
+@kernel
+def _mark_occupied(
+    occupied: NDArray[np.bool_], ratio: float, column: int, row: int, marks: NDArray[np.uint8]
+) -> None:
+    """Zero the nodes that touch an occupied cell. There are `ratio` nodes to a cell."""
+    rows, columns = marks.shape
+    left = max(int(column / ratio) - 1, 0)
+    right = max(min(int((column + columns) / ratio) + 1, occupied.shape[1]), 0)
+    bottom = max(int(row / ratio) - 1, 0)
+    for i in range(bottom, min(int((row + rows) / ratio) + 1, occupied.shape[0])):
+        cells = occupied[i, left:right]
+        first_row, end_row = _nodes_of(i, i + 1, ratio, row)
+        start = _find(cells, 0, True)
+        while start < len(cells):
+            end = _find(cells, start, False)
+            first, last = _nodes_of(left + start, left + end, ratio, column)
+            for node_row in range(first_row, min(end_row, rows)):
+                run = marks[node_row, first:last]
+                for j in range(len(run)):
+                    run[j] = 0
+            start = _find(cells, end, True)
+
+
+@inlined
+def _find(cells: NDArray[np.bool_], start: int, wanted: bool) -> int:
+    """Return the index of the next cell with this value, looking at eight cells at a time."""
+    while start + 8 <= len(cells):
+        found = False
+        for k in range(8):
+            found |= cells[np.uint64(start + k)] == wanted
+        if found:
+            break
+        start += 8
+    while start < len(cells) and cells[start] != wanted:
+        start += 1
+    return start
+
+
+@inlined
+def _spread(source: NDArray[np.uint8], target: NDArray[np.uint8]) -> None:
+    for j in range(len(target)):
+        target[j] = min(target[j], np.uint8(source[j] + np.uint8(1)))
+
+
+@allocating_kernel
+def _transform(marks: NDArray[np.uint8], steps: int, spacing: float) -> NDArray[np.float32]:
+    """Find distances along columns, then the least of column distance² + row offset²."""
+    rows, columns = marks.shape[0] - 2 * steps, marks.shape[1] - 2 * steps
+    for i in range(1, len(marks)):
+        _spread(marks[i - 1], marks[i])
+    for i in range(len(marks) - 2, steps - 1, -1):
+        _spread(marks[i + 1], marks[i])
+    result = np.empty((rows, columns), np.float32)
+    lanes = (columns + 63) // 64 * 64  # whole vectors, so that no loop has a scalar tail
+    squares = np.zeros(lanes + 2 * steps, np.uint16)
+    least = np.empty(lanes, np.uint16)
+    for i in range(rows):
+        _transform_row(marks[steps + i], steps, np.float32(spacing), squares, least, result[i])
+    return result
+
+
+@kernel
+def _transform_row(
+    heights: NDArray[np.uint8],
+    steps: int,
+    spacing: np.float32,
+    squares: NDArray[np.uint16],
+    least: NDArray[np.uint16],
+    result: NDArray[np.float32],
+) -> None:
+    for j in range(len(heights)):
+        squares[j] = np.uint16(heights[j]) * np.uint16(heights[j])
+    middle = squares[steps:]
+    for j in range(len(least)):
+        least[j] = middle[j]
+    for offset in range(1, steps):
+        left, right = squares[steps - offset :], squares[steps + offset :]
+        square = np.uint16(offset * offset)
+        for j in range(len(least)):
+            least[j] = min(least[j], np.uint16(min(left[j], right[j]) + square))
+    for j in range(len(result)):
+        result[j] = np.sqrt(np.float32(least[j])) * spacing

@@ -1,0 +1,139 @@
+"""The robot's body as a few discs, and its clearance at a pose or along an arc."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..config import Polygon
+from ..jit import inlined, kernel
+from .field import Field, Unseen, distance, is_unseen
+from .pose import Pose, along_arc, to_world
+
+COVER_TOLERANCE = 0.008  # m by which the discs may stick out of a polygon up to 1 m long
+SWEEP_STEP = 0.004  # m: the least that a sweep advances, and so twice its worst error
+OUTLINE_STEP = 0.05  # m between the points that are tested against unseen cells
+
+
+class Footprint(NamedTuple):
+    discs: NDArray[np.float64]  # x, y, radius; together they cover the body
+    outline: NDArray[np.float64]  # x, y of points round the edge
+    inner: float  # m: the largest disc round the base that is inside the body
+    outer: float  # m: the smallest that holds all the discs
+    half_width: float  # m: half the width of the lane that it drives straight through
+    lever: float  # m: from the base to the farthest disc's centre
+
+
+@functools.lru_cache(maxsize=16)
+def make_footprint(radius: float, polygon: Polygon = ()) -> Footprint:
+    """Return the footprint of the polygon or, if there is none, of a disc."""
+    if not polygon:
+        angles = np.linspace(0, math.tau, max(16, int(math.tau * radius / OUTLINE_STEP)), False)
+        outline = radius * np.column_stack([np.cos(angles), np.sin(angles)])
+        return Footprint(np.array([[0.0, 0.0, radius]]), outline, radius, radius, radius, 0.0)
+    corners = np.array(polygon, float)
+    discs = _cover(corners)
+    levers = np.hypot(discs[:, 0], discs[:, 1])
+    return Footprint(
+        discs,
+        _edge_points(corners, OUTLINE_STEP),
+        max(float(_depth(corners, np.zeros((1, 2)))[0]), 0.0),
+        float((levers + discs[:, 2]).max()),
+        float((np.abs(discs[:, 1]) + discs[:, 2]).max()),
+        float(levers.max()),
+    )
+
+
+def _edge_points(corners: NDArray[np.float64], step: float) -> NDArray[np.float64]:
+    edges = zip(corners, np.roll(corners, -1, axis=0), strict=True)
+    return np.vstack(
+        [np.linspace(a, b, math.ceil(math.dist(a, b) / step), False) for a, b in edges]
+    )
+
+
+def _depth(corners: NDArray[np.float64], points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return each point's distance from the polygon's edge: positive inside, negative outside."""
+    edges = np.roll(corners, -1, axis=0) - corners
+    offsets = points[:, None] - corners
+    share = np.clip((offsets * edges).sum(2) / np.maximum((edges**2).sum(1), 1e-18), 0, 1)
+    gaps = np.linalg.norm(offsets - share[..., None] * edges, axis=2).min(1)
+    straddles = (offsets[..., 1] < 0) != (offsets[..., 1] < edges[:, 1])
+    side = edges[:, 0] * offsets[..., 1] - edges[:, 1] * offsets[..., 0]
+    crossings = (straddles & (side * edges[:, 1] > 0)).sum(1)
+    return np.where(crossings % 2 == 1, gaps, -gaps)
+
+
+def _cover(corners: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Choose inscribed discs, each grown by the tolerance, greedily until they cover the polygon."""
+    low, high = corners.min(0), corners.max(0)
+    tolerance = COVER_TOLERANCE * max(1.0, (high - low).max())
+    lattice = np.stack(np.meshgrid(*np.linspace(low, high, 61).T), axis=2).reshape(-1, 2)
+    depths = _depth(corners, lattice)
+    inside = lattice[depths > 0]
+    edge = _edge_points(corners, tolerance / 2)
+    centres = np.vstack([inside, edge[::2], corners])
+    radii = np.maximum(_depth(corners, centres), 0) + tolerance
+    samples = np.vstack([edge, inside[::7]])
+    gaps = np.hypot(centres[:, :1] - samples[:, 0], centres[:, 1:] - samples[:, 1])
+    covers = gaps <= radii[:, None] - tolerance / 4  # so the edge between samples is covered too
+    chosen = []
+    while covers.shape[1]:
+        chosen.append(int(np.argmax(covers.sum(1) + radii / (1 + radii))))
+        covers = covers[:, ~covers[chosen[-1]]]
+    return np.column_stack([centres[chosen], radii[chosen]])
+
+
+@inlined
+def nearest_disc(
+    field: Field, footprint: Footprint, pose: Pose, enough: float
+) -> tuple[float, int]:
+    """Return the body's clearance and the disc that has it. Above `enough` it is a lower bound."""
+    least = distance(field, pose.x, pose.y) - footprint.outer
+    if least >= enough or footprint.lever == 0:
+        return least, 0
+    least, nearest = math.inf, 0
+    discs = footprint.discs
+    for i in range(len(discs)):
+        x, y = to_world(pose, discs[i, 0], discs[i, 1])
+        gap = distance(field, x, y) - discs[i, 2]
+        if gap < least:
+            least, nearest = gap, i
+    return least, nearest
+
+
+@kernel
+def clearance(field: Field, footprint: Footprint, pose: Pose, enough: float) -> float:
+    return nearest_disc(field, footprint, pose, enough)[0]
+
+
+@kernel
+def swept_clearance(
+    field: Field, footprint: Footprint, pose: Pose, length: float, turn: float, floor: float
+) -> float:
+    """Return the least clearance met along an arc, which is under `floor` if the true one is.
+
+    No disc moves farther than `travel`, so a pose with clearance to spare vouches for the next.
+    """
+    travel = abs(length) + abs(turn) * footprint.lever
+    least, done = math.inf, 0.0
+    while True:
+        gap = clearance(
+            field, footprint, along_arc(pose, done * length, done * turn), floor + travel
+        )
+        least = min(least, gap)
+        if done >= 1 or gap - floor >= (1 - done) * travel:
+            return least
+        done = min(done + max(gap - floor, SWEEP_STEP) / max(travel, SWEEP_STEP), 1.0)
+
+
+@kernel
+def reaches_unseen(unseen: Unseen, footprint: Footprint, pose: Pose, home: Pose) -> bool:
+    """Whether the body enters an unseen cell beyond where it could turn on the spot at `home`."""
+    spot = (footprint.outer + OUTLINE_STEP) ** 2
+    for i in range(len(footprint.outline)):
+        x, y = to_world(pose, footprint.outline[i, 0], footprint.outline[i, 1])
+        if is_unseen(unseen, x, y) and (x - home.x) ** 2 + (y - home.y) ** 2 > spot:
+            return True
+    return False

@@ -1,0 +1,65 @@
+"""Poses, and motion along arcs in closed form."""
+
+import math
+from typing import NamedTuple
+
+from ..jit import inlined
+
+
+class Pose(NamedTuple):
+    """A position and a heading. The heading is a unit vector, so that rollouts need no sines."""
+
+    x: float
+    y: float
+    cos: float
+    sin: float
+
+
+def pose_at(x: float, y: float, yaw: float) -> Pose:
+    return Pose(float(x), float(y), math.cos(yaw), math.sin(yaw))
+
+
+def yaw_of(pose: Pose) -> float:
+    return math.atan2(pose.sin, pose.cos)
+
+
+def wrapped(angle: float) -> float:
+    return math.remainder(angle, math.tau)
+
+
+@inlined
+def sinc_and_cos(angle: float) -> tuple[float, float]:
+    """Return sin(angle)/angle and cos(angle), by series to 1e-12 where the angle is small."""
+    if abs(angle) > 0.25:
+        return math.sin(angle) / angle, math.cos(angle)
+    a = angle * angle
+    sinc = 1 - a * (1 / 6 - a * (1 / 120 - a * (1 / 5040 - a / 362880)))
+    return sinc, 1 - a * (1 / 2 - a * (1 / 24 - a * (1 / 720 - a / 40320)))
+
+
+@inlined
+def along_arc(pose: Pose, distance: float, turn: float) -> Pose:
+    """Return the pose after an arc: the paper's Theorem 4, in a form that holds for ω = 0 too.
+
+    The chord is distance·sinc(turn/2) long and points along the heading at the arc's middle.
+    """
+    sinc, cos = sinc_and_cos(turn / 2)
+    sin = sinc * turn / 2
+    mid_cos, mid_sin = pose.cos * cos - pose.sin * sin, pose.sin * cos + pose.cos * sin
+    return Pose(
+        pose.x + distance * sinc * mid_cos,
+        pose.y + distance * sinc * mid_sin,
+        mid_cos * cos - mid_sin * sin,
+        mid_sin * cos + mid_cos * sin,
+    )
+
+
+@inlined
+def to_world(pose: Pose, ahead: float, left: float) -> tuple[float, float]:
+    return pose.x + pose.cos * ahead - pose.sin * left, pose.y + pose.sin * ahead + pose.cos * left
+
+
+@inlined
+def to_body(pose: Pose, x: float, y: float) -> tuple[float, float]:
+    """Return a world vector's components ahead of the pose and to its left."""
+    return pose.cos * x + pose.sin * y, pose.cos * y - pose.sin * x

@@ -1,0 +1,64 @@
+"""What the planner knows of the space round the robot."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..config import Config
+from .field import Field, Unseen, distance_field, frame_of
+from .footprint import Footprint, clearance, make_footprint
+from .grid import Grid
+from .pose import Pose
+
+PADDING = 0.7  # m of field on each side of where the robot may go
+REFRESH_DISTANCE = 0.35  # m of travel after which the field is laid out afresh
+SLACK = 0.002  # m that a robot which is already inside the margin may give up to get out
+
+
+class Scene(NamedTuple):
+    field: Field
+    unseen: Unseen
+    footprint: Footprint
+    floor: float  # m of clearance that must be kept: the margin, unless the robot is inside it
+
+
+class Surroundings:
+    """Keeps a scene current over a small window, so that its cost does not grow with the map."""
+
+    scene: Scene
+
+    def __init__(self, config: Config, grid: Grid) -> None:
+        self._config = config
+        self._footprint = make_footprint(config.radius, config.footprint)
+        self._floor = config.safety_margin
+        self.set_grid(grid)
+
+    def set_grid(self, grid: Grid) -> None:
+        self.grid = grid
+        self.invalidate()
+
+    def invalidate(self) -> None:
+        self._laid_at = (math.inf, math.inf)
+
+    def is_stale(self, pose: Pose) -> bool:
+        return math.dist(self._laid_at, pose[:2]) > REFRESH_DISTANCE
+
+    def cover(self, pose: Pose, points: NDArray[np.float64]) -> None:
+        """Compute the distance field round these (n, 2) points."""
+        config, footprint, grid = self._config, self._footprint, self.grid
+        reach = footprint.outer + config.safety_margin + config.obstacle_range + 0.01
+        field = distance_field(grid, reach, points, PADDING + footprint.lever)
+        unseen = Unseen(grid.unknown, frame_of(grid, grid.resolution), config.allow_unknown)
+        self.scene = Scene(field, unseen, footprint, self._floor)
+        self._laid_at = (pose.x, pose.y)
+
+    def place(self, pose: Pose) -> None:
+        """Let a robot that finds itself inside the margin move, but not creep further in."""
+        margin = self._config.safety_margin
+        gap = clearance(self.scene.field, self._footprint, pose, margin + SLACK)
+        kept = self._floor if gap > self._floor + SLACK / 10 else -math.inf
+        self._floor = min(margin, max(kept, gap - SLACK))
+        if self._floor != self.scene.floor:
+            self.scene = self.scene._replace(floor=self._floor)
