@@ -58,9 +58,15 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
 
 
 def add_scenario_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options that `adjusted` applies, and --robot."""
+    """Add --robot and the options of `add_run_options`."""
+    text = f"{', '.join(shipped_robots())} or a YAML file (default magellan, or the scenario's)"
+    parser.add_argument("--robot", metavar="NAME|FILE", help=text)
+    add_run_options(parser)
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `adjusted` applies."""
     add = parser.add_argument
-    add("--robot", metavar="NAME|FILE", help=f"{', '.join(shipped_robots())} or a YAML file")
     add("--mode", choices=MODES, help="the planner (default refine)")
     add("--known-map", action="store_true", default=None, help="give the robot the map")
     add("--goal-tolerance", type=float, metavar="M", help="distance that counts as there")
@@ -86,7 +92,7 @@ def with_settings(config: Config, arguments: argparse.Namespace) -> Config:
 
 
 def adjusted(scenario: "Scenario", arguments: argparse.Namespace) -> "Scenario":
-    """Return the scenario with the options of `add_scenario_options` applied."""
+    """Return the scenario with the options of `add_run_options` applied."""
     config = with_settings(scenario.config, arguments)
     return scenario.replace(
         config=config.updated(_given(arguments, "mode", "goal_tolerance")),

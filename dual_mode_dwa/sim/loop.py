@@ -17,6 +17,7 @@ from ..world.mapping import Mapper
 from ..world.outline import outline_of
 from .robot import SimulatedRobot
 from .scenario import Scenario
+from .world import Numbers
 
 AT_REST = 0.02  # m/s and rad/s
 NO_PATH_WAIT = 3.0  # s for which a static world may hold no path before the run ends
@@ -71,17 +72,23 @@ class Simulation:
         if rules.known_map:
             self.mapper.preload(self.world.grid)
         self.navigator = Navigator(config, rules.waypoint_radius)
-        self.navigator.set_goals([*scenario.waypoints, scenario.goal])
         self.controller = Controller(config)
         self.command = Command(0.0, 0.0, Status.IDLE)
         self.samples: list[Sample] = []
         self.planned: list[NDArray[np.float64]] = []  # (n, 2): each path, as far as it was used
+        self.send_to(scenario.goal, scenario.waypoints)
+
+    def send_to(self, goal: Numbers, waypoints: tuple[Numbers, ...] = ()) -> None:
+        """Start an errand from wherever the robot is, also after the last one has ended."""
+        self.scenario = self.scenario.replace(goal=goal, waypoints=waypoints)
+        self.navigator.set_goals([*waypoints, goal])
         self.outcome: Outcome | None = None
         self.reason = ""  # why it did not arrive
-        self.time_limit = rules.time_limit or _generous_time(scenario)
+        now, rules = self.robot.time, self.scenario.rules
+        self._deadline = now + (rules.time_limit or _generous_time(self.scenario))
         self._given_up: tuple[Outcome, str, float] | None = None  # while the robot stops
         self._progress = _Progress()
-        self._had_path = 0.0  # s, when there last was one
+        self._had_path = now  # s, when there last was one
 
     def step(self) -> None:
         """Run one control cycle, and set `outcome` if that ends the run."""
@@ -168,8 +175,8 @@ class Simulation:
             why = self.command.reason or f"the planner says {self.command.status}"
             distance = self.goal_errors()[0]
             return Outcome.STUCK, f"no progress for {patience:g} s, {distance:.2f} m away: {why}"
-        if t >= self.time_limit:
-            return Outcome.TIMEOUT, f"not there after {self.time_limit:.0f} s"
+        if t >= self._deadline:
+            return Outcome.TIMEOUT, f"not there after {t:.0f} s"
         return None
 
 
