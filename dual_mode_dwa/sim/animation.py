@@ -57,7 +57,9 @@ class Film:
         # One palette and no dithering: then only what moves is stored in each frame.
         samples = np.vstack([np.asarray(images[i]) for i in (0, len(images) // 2, -1)])
         palette = Image.fromarray(samples).quantize(48, method=Image.Quantize.MAXCOVERAGE)
-        first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
+        first, *rest = (
+            image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images
+        )
         pace = min(max(round(1e3 * self._every * run.scenario.config.period), 20), 100)  # ms
         with replacing(path) as temporary:
             durations = [pace] * len(rest) + [1500]

@@ -15,6 +15,7 @@ from ..world.outline import Outline, segment_distance, signed_distance
 SKIN = 1e-7  # taken off every solid, so that merely touching one is not a collision
 Point = tuple[float, float]
 Pose = tuple[float, float, float]
+Place = tuple[float, float, float, float]  # x, y, and the cosine and sine of the yaw
 Box = tuple[float, float, float, float]  # left, bottom, right, top
 
 
@@ -113,15 +114,27 @@ def _box_distance(box: Box, x: float, y: float) -> float:
 
 
 @inlined
-def _point_gap(outline: Outline, pose: Pose, x: float, y: float) -> float:
-    cos, sin, dx, dy = math.cos(pose[2]), math.sin(pose[2]), x - pose[0], y - pose[1]
+def _point_gap(outline: Outline, place: Place, x: float, y: float) -> float:
+    dx, dy, cos, sin = x - place[0], y - place[1], place[2], place[3]
     return signed_distance(outline, cos * dx + sin * dy, cos * dy - sin * dx)
 
 
+@inlined
+def _gap_at_least(outline: Outline, place: Place, box: Box) -> float:
+    """Return the gap along the line from the base to the box's nearest point; exact for a disc."""
+    x, y, cos, sin = place
+    dx, dy = min(max(x, box[0]), box[2]) - x, min(max(y, box[1]), box[3]) - y
+    ahead, left, extent = cos * dx + sin * dy, cos * dy - sin * dx, -math.inf
+    for i in range(len(outline.corners)):
+        extent = max(extent, ahead * outline.corners[i, 0] + left * outline.corners[i, 1])
+    distance = math.sqrt(dx * dx + dy * dy)
+    return distance - extent / max(distance, 1e-30) - outline.radius
+
+
 @kernel
-def _polygon_gap(outline: Outline, pose: Pose, box: Box) -> float:
+def _polygon_gap(outline: Outline, place: Place, box: Box) -> float:
     """Return the distance between a polygon and a box; 0 if they overlap."""
-    x, y, cos, sin = pose[0], pose[1], math.cos(pose[2]), math.sin(pose[2])
+    x, y, cos, sin = place
     corners = outline.corners
     gap = math.inf
     for i in range(len(corners)):
@@ -135,13 +148,13 @@ def _polygon_gap(outline: Outline, pose: Pose, box: Box) -> float:
         for corner_x in (box[0], box[2]):
             for corner_y in (box[1], box[3]):
                 gap = min(gap, segment_distance(corner_x, corner_y, x0, y0, x1, y1))
-    return gap if _point_gap(outline, pose, box[0], box[1]) > 0 else 0.0
+    return gap if _point_gap(outline, place, box[0], box[1]) > 0 else 0.0
 
 
 @kernel
-def _row_gap(runs: Runs, outline: Outline, pose: Pose, row: int, gap: float) -> float:
+def _row_gap(runs: Runs, outline: Outline, place: Place, row: int, gap: float) -> float:
     """Lower `gap` to the distance from the body to the solid cells of one row."""
-    x, y, _ = pose
+    x = place[0]
     run, end = runs.first[row], runs.first[row + 1]
     beyond = end
     while run < beyond:  # bisect for the first run within reach
@@ -152,10 +165,10 @@ def _row_gap(runs: Runs, outline: Outline, pose: Pose, row: int, gap: float) -> 
             beyond = middle
     while run < end and runs.left[run] < x + outline.reach + gap:
         box = (runs.left[run] + SKIN, row + SKIN, runs.right[run] - SKIN, row + 1 - SKIN)
-        circle_gap = _box_distance(box, x, y) - outline.reach
-        if circle_gap < gap:
+        bound = _gap_at_least(outline, place, box)
+        if bound < gap:
             is_disc = len(outline.corners) == 1
-            gap = circle_gap if is_disc else min(gap, _polygon_gap(outline, pose, box))
+            gap = bound if is_disc else min(gap, _polygon_gap(outline, place, box))
         run += 1
     return gap
 
@@ -165,14 +178,14 @@ def gap_at(
     runs: Runs, discs: NDArray[np.float64], outline: Outline, pose: Pose, limit: float
 ) -> float:
     """Return the body's distance to solid cells and discs, up to `limit`; 0 for a collision."""
-    gap = limit
+    gap, place = limit, (pose[0], pose[1], math.cos(pose[2]), math.sin(pose[2]))
     for i in range(len(discs)):
-        gap = min(gap, _point_gap(outline, pose, discs[i, 0], discs[i, 1]) - discs[i, 2])
+        gap = min(gap, _point_gap(outline, place, discs[i, 0], discs[i, 1]) - discs[i, 2])
     own_row, offset = math.floor(pose[1]), 0
     while gap > 0 and offset - 1 < gap + outline.reach:
         for row in (own_row + offset, own_row - offset - 1):
             if 0 <= row < len(runs.first) - 1:
-                gap = _row_gap(runs, outline, pose, row, gap)
+                gap = _row_gap(runs, outline, place, row, gap)
         offset += 1
     return max(gap, 0.0)
 
@@ -189,7 +202,8 @@ def least_gap(
     """Return the least gap anywhere along the line through (n, 3) poses, up to `limit`.
 
     No point of the body can close a gap faster than it moves, so each gap says how far on the
-    next look is due. That finds any overlap deeper than 0.1 mm, and the minimum within 2.5 mm.
+    next look is due. That finds any overlap deeper than 0.1 mm, and the minimum to within
+    2.5 mm or 2.5%.
     """
     least, due = limit, 0.0
     turning_reach = outline.reach - outline.radius
@@ -203,6 +217,6 @@ def least_gap(
             pose = (x + share * dx, y + share * dy, yaw + share * turn)
             gap = gap_at(runs, discs, outline, pose, least + 50 * millimetre)
             least = min(least, gap)
-            due += max(min(gap, gap - least + 5 * millimetre), 0.2 * millimetre)
+            due += max(min(gap, gap - least + max(5 * millimetre, least / 20)), 0.2 * millimetre)
         due -= travel
     return gap_at(runs, discs, outline, (poses[-1, 0], poses[-1, 1], poses[-1, 2]), least)

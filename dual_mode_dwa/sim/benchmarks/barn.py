@@ -96,5 +96,8 @@ def _cylinders(path: Path) -> Iterator[tuple[float, float, float]]:
     for model in root.iterfind("world/model"):
         radius = model.findtext("link/collision/geometry/cylinder/radius")
         if radius is not None:
-            x, y, *_ = (saved.get(model.get("name")) or model.findtext("pose") or "").split() + [0, 0]
+            x, y, *_ = (saved.get(model.get("name")) or model.findtext("pose") or "").split() + [
+                0,
+                0,
+            ]
             yield as_number("pose", x), as_number("pose", y), as_number("radius", radius)

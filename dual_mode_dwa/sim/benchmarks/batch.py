@@ -113,7 +113,9 @@ class _Worker:
         self.pipe.close()
 
 
-def _results(waiting: deque[Job], processes: int, wall_limit: float) -> Generator[tuple[Job, Row], None, None]:
+def _results(
+    waiting: deque[Job], processes: int, wall_limit: float
+) -> Generator[tuple[Job, Row], None, None]:
     """Yield (job, result) as each is finished."""
     busy: list[_Worker] = []
     try:

@@ -48,7 +48,9 @@ def soak_totals(rows: Sequence[Row]) -> Row:
     return {
         "failures": sum(map(is_failure, rows)),
         **{
-            f"with_route_{kind}": dict(Counter(r["outcome"] for r in rows if r.get("route") == kind))
+            f"with_route_{kind}": dict(
+                Counter(r["outcome"] for r in rows if r.get("route") == kind)
+            )
             for kind in ("disc", "footprint", "none")
         },
     }
