@@ -31,6 +31,11 @@ def as_numbers(name: str, value: Any, *forms: str) -> Numbers:
     return tuple(as_number(name, number) for number in value)
 
 
+def _destination(value: Any) -> Numbers:
+    stays = isinstance(value, list | tuple) and not value
+    return () if stays else as_numbers("to", value, "x, y")
+
+
 @dataclass(frozen=True)
 class Obstacle(Checked):
     """A disc that is not on the map. It appears at `at`, and walks straight to `to` if given."""
@@ -38,9 +43,7 @@ class Obstacle(Checked):
     at: Numbers = p(
         (0.0, 0.0), "m", "[x, y] where it appears", parse=lambda v: as_numbers("at", v, "x, y")
     )
-    to: Numbers = p(
-        (), "m", "[x, y] where it stops", parse=lambda v: as_numbers("to", v, "x, y") if v else ()
-    )
+    to: Numbers = p((), "m", "[x, y] where it stops", parse=_destination)
     speed: float = p(1.2, "m/s", "Its pace on the way", 0.01, 20)
     radius: float = p(0.25, "m", "Its radius", 0.005, 50)
     appears: float = p(0.0, "s", "When it appears and sets off", 0, 1e9)

@@ -156,8 +156,11 @@ def mark_return(cells: Cells, fan: Fan, beam: int) -> int:
             if ended:
                 break
         walk = _onward(walk, cos, sin)
-    walk = _start(fan.x, fan.y, cos, sin, measured + min(fan.noise, 0.5))
-    if not explained and _within(cells, walk):
+    inside = measured + min(fan.noise, 0.5)
+    before = _start(fan.x, fan.y, cos, sin, inside - 2 * NUDGE)
+    walk = _start(fan.x, fan.y, cos, sin, inside)
+    on_corner = before.row != walk.row and before.column != walk.column  # of which cell?
+    if not (explained or on_corner) and _within(cells, walk):
         cell = walk.row, walk.column
         added += not cells.occupied[cell]
         cells.occupied[cell], cells.unknown[cell], cells.doubt[cell] = True, False, 0

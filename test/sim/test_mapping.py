@@ -94,7 +94,10 @@ def test_an_obstacle_that_has_left_is_cleared(config, distance):
 
 @pytest.mark.parametrize("noise, resolution", [(0.01, 0.025), (0.02, 0.025), (0.03, 0.05)])
 def test_range_noise_neither_thickens_nor_thins_walls(noise, resolution):
-    grid, random = Layout((8, 2), resolution, walls=[[(0, 0.45), (8, 0.45)]]).grid(), np.random.default_rng(0)
+    grid, random = (
+        Layout((8, 2), resolution, walls=[[(0, 0.45), (8, 0.45)]]).grid(),
+        np.random.default_rng(0),
+    )
     world, mapper = World(grid), mapper_on(grid, JACKAL, noise)
     offsets, thickened, holes = centres(grid), [], []
     for x in np.arange(0.5, 7, 0.04):

@@ -135,7 +135,11 @@ def test_bad_yaml_is_refused_in_one_line(write, content, cause):
     "old, new, cause",
     [
         ("start:", "strat:", "did you mean 'start'"),
-        ("range_noise", "range_nose", "plant: unknown key 'range_nose'; did you mean 'range_noise'"),
+        (
+            "range_noise",
+            "range_nose",
+            "plant: unknown key 'range_nose'; did you mean 'range_noise'",
+        ),
         ("goal: [3, 2]\n", "", "goal is missing"),
         ("[1, 1, 0.25]", "[1, 1]", r"start must be \[x, y, yaw\]"),
         ("[3, 2]", "[3, two]", "goal must be a finite number"),
