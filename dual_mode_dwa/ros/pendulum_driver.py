@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..hardware.balancer import Balancer, BalancerSettings, ImuSample, WheelSample
 from ..hardware.description import WHEEL_JOINTS
 from ..hardware.levelling import LaserMount, level_scan
+from ..hardware.odometry import Pose
 from ..messages import State
 from ..schema import parameter as p
 from .broadcast import to_transform
@@ -36,6 +37,9 @@ class Settings(BalancerSettings):
     right_joint: str = p(WHEEL_JOINTS[1], "", "The right wheel's name in joint_states")
     laser_height: float = p(0.25, "m", "Height of the laser above the axle", 0, 0.9)
     level_frame: str = p("level_laser", "", "Frame of the levelled scan")
+    start_x: float = p(0.0, "m", "Where odometry begins", -1e6, 1e6)
+    start_y: float = p(0.0, "m", "Where odometry begins", -1e6, 1e6)
+    start_yaw: float = p(0.0, "rad", "The heading with which odometry begins", -7, 7)
 
 
 class PendulumDriver(Driver):
@@ -43,8 +47,9 @@ class PendulumDriver(Driver):
 
     def __init__(self) -> None:
         super().__init__("pendulum_driver")
-        self._settings = declare(self, Settings())
-        self._balancer = Balancer(declare_robot(self, "pendulum_rigid"), self._settings)
+        self._settings = settings = declare(self, Settings())
+        self._balancer = Balancer(declare_robot(self, "pendulum_rigid"), settings)
+        self._balancer.pose = Pose(settings.start_x, settings.start_y, settings.start_yaw)
         warn_of_misspellings(self)
         self._samples: deque[tuple[float, float]] = deque(maxlen=200)  # the IMU's stamp and pitch
         self._answered = self._reported = -math.inf

@@ -13,6 +13,7 @@ from dual_mode_dwa.hardware.framing import Frame
 from dual_mode_dwa.hardware.magellan import Magellan, MagellanSettings, Odometry
 from dual_mode_dwa.hardware.odometry import Pose
 from dual_mode_dwa.sim.layout import Layout
+from dual_mode_dwa.sim.loop import Simulation
 from dual_mode_dwa.sim.plants import build_plant
 from dual_mode_dwa.sim.scenario import load_scenario
 from dual_mode_dwa.sim.surroundings import surroundings_of
@@ -27,7 +28,7 @@ class Bench:
     def __init__(self, port, config, start, surroundings):
         self.robot = Emulator(config, port, start, surroundings)
         self.driver = Magellan(config, MagellanSettings(port=str(port)))
-        self.readings = []
+        self.odometry, self.heard = [], 0.0
         self.run(0.5)
 
     def run(self, seconds, twist=None, each_tick=lambda: None):
@@ -35,17 +36,16 @@ class Bench:
         for tick in range(round(seconds / TICK)):
             if twist and tick % 16 == 0:
                 self.driver.command(self.robot.time, *twist)
-            self.readings += self.driver.poll(self.robot.time)
+            for reading in self.driver.poll(self.robot.time):
+                if isinstance(reading, Odometry):
+                    self.odometry.append(reading)
+                    self.heard = self.robot.time
             self.robot.advance(TICK)
             each_tick()
 
     @property
     def speed(self):
         return self.robot.axes[0].velocity
-
-    @property
-    def odometry(self):
-        return [reading for reading in self.readings if isinstance(reading, Odometry)]
 
     def speeds_sent(self, since):
         frames = [frame for t, frame in self.robot.received if t >= since]
@@ -305,7 +305,10 @@ class WiredPlant:
         return State(*self._bench.robot.pose, *(axis.velocity for axis in self._bench.robot.axes))
 
     def odometry(self):
-        (x, y, yaw), v, omega = self._bench.odometry[-1]
+        """Carry the last report forward to the present, as the planner node does."""
+        pose, v, omega = self._bench.odometry[-1]
+        age = self._bench.robot.time - self._bench.heard
+        x, y, yaw = pose.moved(v * age, omega * age)
         x0, y0, yaw0 = self._start
         cos, sin = math.cos(yaw0), math.sin(yaw0)
         return State(x0 + cos * x - sin * y, y0 + sin * x + cos * y, yaw0 + yaw, v, omega)
@@ -321,8 +324,6 @@ class WiredPlant:
 
 @pytest.mark.parametrize("name", ["trap", "corridor_bends"])
 def test_the_planner_drives_it_to_a_goal_on_its_own_odometry(connect, name):
-    from dual_mode_dwa.sim.loop import Simulation
-
     scenario = load_scenario(name)
     run = Simulation(scenario)
     bench = connect(scenario.start, run.world)

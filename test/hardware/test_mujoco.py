@@ -10,6 +10,7 @@ from dual_mode_dwa.robots import build_model
 from dual_mode_dwa.robots.base import Motion
 from dual_mode_dwa.robots.pendulum import accelerations
 from dual_mode_dwa.sim.layout import Layout
+from dual_mode_dwa.sim.loop import simulate
 from dual_mode_dwa.sim.plants import OMEGA, TILT, TILT_RATE, V, build_plant
 from dual_mode_dwa.sim.robot import Flaws
 from dual_mode_dwa.sim.scenario import load_scenario, shipped_scenarios
@@ -126,8 +127,6 @@ def test_what_has_no_body_or_no_engine_is_refused():
 
 
 def drive(name, robot=None, **flaws):
-    from dual_mode_dwa.sim.loop import simulate
-
     scenario = load_scenario(name, robot)
     rules = scenario.rules.updated({"physics": "mujoco"})
     run = simulate(scenario.replace(rules=rules, flaws=scenario.flaws.updated(flaws)))

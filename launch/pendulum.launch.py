@@ -1,0 +1,38 @@
+"""The pendulum's driver with its description, the navigator and the planner.
+
+ros2 launch dual_mode_dwa pendulum.launch.py physics:=mujoco   # on a simulated robot
+ros2 launch dual_mode_dwa pendulum.launch.py robot:=MINE.yaml  # on your IMU, motors and laser
+"""
+
+from typing import Any
+
+from launch import LaunchDescription
+
+from dual_mode_dwa import load_config
+from dual_mode_dwa.ros.bringup import describe_launch, laser_height, navigation, node
+from dual_mode_dwa.sim.scenario import load_scenario
+
+ARGUMENTS = [
+    ("robot", "pendulum_rigid", "A shipped robot or a YAML file"),
+    ("physics", "", "model or mujoco to simulate the robot; empty for a real one"),
+    ("scenario", "pendulum_tour", "The simulated world: a shipped scenario or a YAML file"),
+    ("params_file", "", "ROS parameters for any of the nodes"),
+]
+
+
+def _start(robot: str, physics: str, scenario: str, params_file: str) -> list[Any]:
+    config = load_config(robot)
+    shared = {"robot": robot, "use_sim_time": bool(physics)}
+    driver = shared | laser_height(config)
+    nodes = navigation(config, shared, params_file=params_file)
+    if physics:
+        x, y, yaw = load_scenario(scenario).start
+        driver |= {"start_x": x, "start_y": y, "start_yaw": yaw}
+        world = {"scenario": scenario, "physics": physics, "drive": "torque"}
+        nodes.append(node("simulator", shared | world, params_file=params_file))
+    return [node("pendulum_driver", driver, params_file=params_file), *nodes]
+
+
+def generate_launch_description() -> LaunchDescription:
+    """Declare the arguments, then start the nodes."""
+    return describe_launch(ARGUMENTS, _start)

@@ -1,0 +1,171 @@
+"""The Magellan's driver and its emulator, each in its own process."""
+
+import math
+import signal
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+from ros_harness import wait_until
+
+pytest.importorskip("rclpy", reason="no ROS, and its wheels may not exist for this platform")
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import BatteryState, LaserScan
+from std_msgs.msg import UInt16
+from std_srvs.srv import SetBool
+
+from dual_mode_dwa import load_config
+from dual_mode_dwa.hardware.emulator import Emulator
+from dual_mode_dwa.ros.conversions import from_odometry, to_pose
+
+
+@pytest.fixture
+def robot(tmp_path, monkeypatch):
+    """An emulator in real time, with no watchdog: every stop is the driver's doing."""
+    monkeypatch.setattr("dual_mode_dwa.hardware.emulator.WATCHDOG", math.inf)
+    emulator, done = Emulator(load_config("magellan"), tmp_path / "port"), threading.Event()
+    emulator.lock = threading.Lock()
+
+    def run():
+        began = time.monotonic()
+        while not done.wait(0.01):
+            with emulator.lock:
+                emulator.advance(time.monotonic() - began - emulator.time)
+
+    thread = threading.Thread(target=run)
+    thread.start()
+    yield emulator
+    done.set()
+    thread.join()
+    emulator.close()
+
+
+class Joystick:
+    """Publishes `twist` at 20 Hz, unless it is None."""
+
+    def __init__(self, ros, stamped=False):
+        self.twist = None
+        publisher = ros.publisher(TwistStamped if stamped else Twist, "cmd_vel")
+
+        def publish():
+            if twist := self.twist:
+                message = Twist()
+                message.linear.x, message.angular.z = twist
+                publisher.publish(TwistStamped(twist=message) if stamped else message)
+
+        ros.node.create_timer(0.05, publish)
+
+
+def wait_for_speed(robot, speed):
+    wait_until(lambda: robot.axes[0].velocity > speed, "driving")
+
+
+def wait_for_rest(robot):
+    wait_until(lambda: all(abs(axis.velocity) < 1e-3 for axis in robot.axes), "rest")
+
+
+def test_it_drives_reports_and_stops_on_every_fault(ros, robot):
+    odometry = ros.record(Odometry, "odom")
+    batteries, bumpers = ros.record(BatteryState, "battery_state"), ros.record(UInt16, "bumpers")
+    scans, diagnostics = ros.record(LaserScan, "sonar"), ros.record(DiagnosticArray, "/diagnostics")
+    driver = ros.start("magellan_driver", port=robot.port, voltage_offset=-2, max_accel=0.5)
+    joystick = Joystick(ros)
+    joystick.twist = (0.3, -0.2)
+    wait_until(lambda: odometry and from_odometry(odometry[-1]).omega < -0.19, "odometry")
+    assert wait_until(lambda: batteries)[-1].percentage == pytest.approx(0.5)
+    assert np.isinf(wait_until(lambda: scans)[-1].ranges).sum() == 60
+
+    for bad in (None, (math.nan, 0.0)):
+        joystick.twist = (0.3, 0.0)
+        wait_for_speed(robot, 0.2)
+        joystick.twist = bad
+        wait_for_rest(robot)
+    driver.wait_for("cmd_vel timed out")
+    driver.wait_for("not finite")
+
+    joystick.twist = (0.3, 0.0)
+    wait_for_speed(robot, 0.2)
+    robot.pressed = 0x0100
+    wait_for_rest(robot)
+    wait_until(lambda: bumpers[-1].data == 0x0100, "the bumper")
+    wait_until(lambda: "bumped" in diagnostics[-1].status[0].message, "diagnostics")
+    assert diagnostics[-1].status[0].level == DiagnosticStatus.ERROR
+    robot.pressed = 0
+    wait_until(lambda: ros.call(SetBool, "brake", data=False).success, "the brake service")
+    wait_for_speed(robot, 0.2)
+
+    with robot.lock:
+        robot.unplug()
+    driver.wait_for("cannot use")
+    joystick.twist = None
+    with robot.lock:
+        robot.plug()
+    wait_for_rest(robot)
+    joystick.twist = (0.3, 0.0)
+    wait_for_speed(robot, 0.2)
+    ros.call(SetBool, "brake", data=True)
+    wait_for_rest(robot)
+    assert robot.brake
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_it_leaves_the_robot_braked(ros, robot, number):
+    driver = ros.start("magellan_driver", port=robot.port, enable_stamped_cmd_vel=True)
+    Joystick(ros, stamped=True).twist = (0.3, 0.0)
+    wait_for_speed(robot, 0.05)
+    assert driver.end(number) == 0
+    wait_for_rest(robot)
+    assert robot.brake and robot.axes[0].setpoint == 0
+
+
+def test_a_bad_parameter_gets_one_line(ros):
+    driver = ros.start("magellan_driver", command_timeout=5, port=ros.folder / "none")
+    assert driver.wait() == 2
+    assert driver.output.splitlines()[-1].startswith("error: parameter command_timeout is 5")
+
+
+def navigate(ros, **parameters):
+    """Start the navigator on the sonar, and the planner; return both and a way to give goals."""
+    nodes = [
+        ros.start(name, "-r", "scan:=sonar", robot="magellan", **parameters)
+        for name in ("navigator", "planner")
+    ]
+    for node in nodes:
+        node.wait_for(" ready")
+    goals = ros.publisher(PoseStamped, "goal_pose")
+    return *nodes, lambda *pose: goals.publish(PoseStamped(pose=to_pose(*pose)))
+
+
+def test_it_stops_the_robot_when_the_planner_is_killed(ros, robot):
+    driver = ros.start("magellan_driver", port=robot.port)
+    _, planner, go = navigate(ros)
+    go(20, 0, 0)
+    wait_for_speed(robot, 0.2)
+    planner.end(signal.SIGKILL)
+    wait_for_rest(robot)
+    driver.wait_for("cmd_vel timed out")
+    assert robot.axes[0].acceleration == pytest.approx(1.0, abs=0.01)
+
+
+def test_the_planner_takes_the_emulated_robot_round_an_obstacle_by_sonar(ros, tmp_path):
+    (tmp_path / "room.yaml").write_text(
+        "world: {size: [5, 4], discs: [[2.4, 1.7, 0.15]]}\nstart: [1, 2, 0]\ngoal: [4, 2]"
+    )
+    command = ("-m", "dual_mode_dwa", "emulate-magellan", "room.yaml")
+    emulator = ros.run(sys.executable, *command, name="emulator")
+    emulator.wait_for("waiting")
+    driver = ros.start("magellan_driver", port=tmp_path / "magellan.tty")
+    navigator, _, go = navigate(ros, max_speed=0.3, max_turn_rate=0.5)
+    go(2.8, 0, 0)
+    navigator.wait_for("Goal reached")
+    assert "bumped" not in driver.output
+    assert emulator.end() == 0
+    words = emulator.output.split()
+    place = float(words[words.index("x") + 1]), float(words[words.index("y") + 1])
+    assert math.dist(place, (3.8, 2)) < 0.2
+    assert not (tmp_path / "magellan.tty").is_symlink()
