@@ -29,6 +29,14 @@ def given(node: Any, prefix: str = "") -> dict[str, Any]:
     }
 
 
+def names(value: Any) -> tuple[str, ...]:
+    """Read a list of names. ROS has no empty list, so that is written "[]" or [""]."""
+    items = value.strip("[]").replace(",", " ").split() if isinstance(value, str) else value
+    if not isinstance(items, list | tuple) or not all(isinstance(item, str) for item in items):
+        raise InputError(f"expected a list of names, not {value!r}")
+    return tuple(item for item in items if item)
+
+
 def declare(
     node: Any,
     defaults: C,
@@ -50,11 +58,11 @@ def declare(
         fixed = on_change is None or (live is not None and name not in live)
         value = _ros_value(getattr(current, name))
         node.declare_parameter(prefix + name, value, _describe(field, fixed), ignore_override=True)
-    names = {prefix + name: name for name in fields}
+    keys = {prefix + name: name for name in fields}
 
     def check(changed: list[Any]) -> SetParametersResult:
         nonlocal current
-        changes = {names[p.name]: p.value for p in changed if p.name in names}
+        changes = {keys[p.name]: p.value for p in changed if p.name in keys}
         try:
             if changes and on_change is not None:
                 updated = current.updated(changes)
@@ -73,10 +81,16 @@ def declare_robot(
 ) -> Config:
     """Declare `robot`, and each value of its configuration as a parameter that overrides it."""
     about = ParameterDescriptor(description="A shipped robot or a YAML file", read_only=True)
-    values = given(node)
-    robot = str(values.get("robot", default))
+    robot = str(given(node).get("robot", default))
     node.declare_parameter("robot", robot, about, ignore_override=True)
-    config = load_config(robot)
+    return declare_config(node, robot, on_change)
+
+
+def declare_config(
+    node: Any, robot: str | Config, on_change: Callable[[Config], None] | None = None
+) -> Config:
+    """Declare each value of a robot's configuration as a parameter that overrides it."""
+    config, values = load_config(robot) if isinstance(robot, str) else robot, given(node)
     if "radius" in values and "footprint" not in values:
         config = config.updated({"footprint": ()})  # a radius replaces the robot's polygon
     return declare(node, config, on_change)

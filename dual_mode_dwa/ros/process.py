@@ -77,9 +77,10 @@ def optional(module: str, name: str) -> Any:
 def _serve(node: Any, ending: Ending) -> None:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
+    finished = threading.Event()
 
     def spin() -> None:
-        while not ending.reason:
+        while not finished.is_set():
             executor.spin_once()
 
     def guarded(task: Callable[[], None]) -> None:
@@ -96,6 +97,7 @@ def _serve(node: Any, ending: Ending) -> None:
         ending.request("finished")
     while not ending.wait(0.1):  # a signal that lands on another thread wakes nobody
         pass
+    finished.set()
     executor.create_task(lambda: None)  # makes spin_once return
     callbacks.join(timeout=1.0)
     if hasattr(node, "stop"):

@@ -4,7 +4,6 @@ import contextlib
 import ctypes
 import fcntl
 import itertools
-import json
 import os
 import signal
 import socket
@@ -42,20 +41,9 @@ def loopback_only():
 
 def private_environment(folder):
     """Variables that keep DDS on this machine and apart from every other test."""
-    return {
-        "ROS_DOMAIN_ID": str(next(_domains) % 100 + 1),
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
-        "ROS_LOCALHOST_ONLY": "0" if _has_discovery_range() else "1",
-        "ROS_STATIC_PEERS": "",
-        "ROS_DISCOVERY_SERVER": "",
-        "ROS_LOG_DIR": str(folder / "log"),
-    }
+    from dual_mode_dwa.ros.spawning import private_domain
 
-
-def _has_discovery_range():
-    import rclpy.qos
-
-    return hasattr(rclpy.qos.ReliabilityPolicy, "BEST_AVAILABLE")  # both came after Humble
+    return private_domain(next(_domains)) | {"ROS_LOG_DIR": str(folder / "log")}
 
 
 def wait_until(condition, what="", timeout=PATIENCE):
@@ -166,9 +154,9 @@ class Graph:
 
     def start(self, executable, *ros_args, prefix=(), environment=None, **parameters):
         """Start one of the package's nodes, such as `start("planner", robot="magellan")`."""
-        command = [*prefix, sys.executable, "-m", f"dual_mode_dwa.ros.{executable}", "--ros-args"]
-        for name, value in parameters.items():
-            command += ["-p", f"{name}:={json.dumps(value, default=str)}"]
+        from dual_mode_dwa.ros.spawning import node_command
+
+        command = [*prefix, *node_command(executable, parameters)]
         return self.run(*command, *ros_args, name=executable, environment=environment)
 
     def record(self, message_type, topic, qos=100):

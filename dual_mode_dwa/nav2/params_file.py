@@ -1,0 +1,110 @@
+"""A ROS parameter file, as the nodes that it addresses would see it."""
+
+import fnmatch
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from ..errors import InputError
+from ..schema import as_flag, as_number
+
+KEY = "ros__parameters"
+
+
+class Section:
+    """One node's parameters, or one plugin's, by their dotted names."""
+
+    def __init__(self, name: str, values: dict[str, Any], expand: Callable[[str], Any]) -> None:
+        self.name, self._values, self._expand = name, values, expand
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def under(self, prefix: str) -> "Section":
+        """Return the parameters of the block with this name."""
+        start = f"{prefix}."
+        inner = {k.removeprefix(start): v for k, v in self._values.items() if k.startswith(start)}
+        return Section(f"{self.name}.{prefix}", inner, self._expand)
+
+    def get(self, key: str, default: Any = None) -> Any:
+        """Return a value as it stands, but for the launch system's substitutions."""
+        value = self._values.get(key)
+        value = self._expand(value) if isinstance(value, str) else value
+        return default if value is None else value
+
+    def text(self, key: str, default: str) -> str:
+        """Return a value as text."""
+        return str(self.get(key, default))
+
+    def number(self, key: str, default: float) -> float:
+        """Return a value as a finite number."""
+        return as_number(f"{self.name}.{key}", self.get(key, default))
+
+    def flag(self, key: str, default: bool) -> bool:
+        """Return a value as true or false."""
+        return as_flag(f"{self.name}.{key}", self.get(key, default))
+
+    def items(self, key: str, default: list[Any]) -> list[Any]:
+        """Return a value that must be a list."""
+        value = self.get(key, default)
+        if not isinstance(value, list):
+            raise InputError(f"{self.name}.{key} must be a list, not {value!r}")
+        return [self._expand(item) if isinstance(item, str) else item for item in value]
+
+
+class ParamsFile:
+    """A private copy of a file's content. `expand` resolves substitutions in a text value."""
+
+    def __init__(self, content: Mapping[str, Any], expand: Callable[[str], Any] = str) -> None:
+        self.content = _unshared(content)
+        self._expand = expand
+
+    def section(self, node: str, wildcards: bool = True) -> Section:
+        """Return what a node, such as `local_costmap/local_costmap`, is given."""
+        values: dict[str, Any] = {}
+        for pattern, block in _blocks(self.content):
+            if _names(pattern, node) or (wildcards and fnmatch.fnmatchcase(node, pattern)):
+                values.update(_dotted(block))
+        return Section(node.rpartition("/")[2], values, self._expand)
+
+    def set(self, node: str, key: str, value: Any) -> None:
+        """Give one node a value, adding its section if need be."""
+        blocks = [block for pattern, block in _blocks(self.content) if _names(pattern, node)]
+        if not blocks:
+            blocks = [self.content]
+            for name in (*node.split("/"), KEY):
+                if not isinstance(blocks[0].get(name), dict):
+                    blocks[0][name] = {}
+                blocks = [blocks[0][name]]
+        for block in blocks:
+            block[key] = value
+
+
+def _names(pattern: str, node: str) -> bool:
+    """Return whether a section is this node's own, in whatever namespace."""
+    return f"/{pattern}".endswith(f"/{node}")
+
+
+def _blocks(tree: dict[str, Any], path: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
+    for key, value in tree.items():
+        if isinstance(value, dict) and key == KEY:
+            yield path.strip("/"), value
+        elif isinstance(value, dict):
+            yield from _blocks(value, f"{path}/{str(key).strip('/')}")
+
+
+def _dotted(block: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in block.items():
+        if isinstance(value, dict):
+            yield from _dotted(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _unshared(value: Any) -> Any:
+    """Copy deeply, parting blocks that share a YAML anchor so that an edit reaches only one."""
+    if isinstance(value, Mapping):
+        return {key: _unshared(item) for key, item in value.items()}
+    return [_unshared(item) for item in value] if isinstance(value, list) else value

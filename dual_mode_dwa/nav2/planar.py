@@ -1,0 +1,65 @@
+"""Poses on the ground, which also serve as transforms between frames."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def angle_between(a: float, b: float) -> float:
+    """Return the size of the shorter turn between two headings."""
+    return abs(math.remainder(a - b, math.tau))
+
+
+class Pose(NamedTuple):
+    """Where a child frame stands in its parent."""
+
+    x: float = 0.0  # m
+    y: float = 0.0  # m
+    yaw: float = 0.0  # rad
+
+    def compose(self, child: "Pose") -> "Pose":
+        """Return in the parent frame a pose that is given in the child frame."""
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        x, y = cos * child.x - sin * child.y, sin * child.x + cos * child.y
+        return Pose(self.x + x, self.y + y, self.yaw + child.yaw)
+
+    def inverse(self) -> "Pose":
+        """Return where the parent stands in the child frame."""
+        return Pose(yaw=-self.yaw).compose(Pose(-self.x, -self.y))
+
+    def apply(self, rows: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Compose with many rows of x, y or of x, y, yaw."""
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        moved = rows + self[: rows.shape[1]]
+        moved[:, 0] = self.x + cos * rows[:, 0] - sin * rows[:, 1]
+        moved[:, 1] = self.y + sin * rows[:, 0] + cos * rows[:, 1]
+        return moved
+
+    def advanced(self, v: float, omega: float, duration: float) -> "Pose":
+        """Return the pose after a short time under a constant twist."""
+        turn, chord = omega * duration, v * duration
+        return self.compose(Pose(chord * math.cos(turn / 2), chord * math.sin(turn / 2), turn))
+
+    def distance_to(self, other: "Pose") -> float:
+        """Return the distance between the two positions."""
+        return math.hypot(self.x - other.x, self.y - other.y)
+
+
+def flatten(poses: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Turn rows of position and quaternion (x, y, z, w) into rows of x, y, yaw.
+
+    Planners leave the orientations on the way unset or meaningless, so only the last one matters
+    enough to be judged: the zero quaternion there means any heading (NaN), and one that is not
+    finite spoils the position too, so that the path is refused.
+    """
+    x, y, z, w = poses[:, 3:].T
+    with np.errstate(invalid="ignore", over="ignore"):
+        yaw = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+    flat = np.column_stack([poses[:, :2], np.nan_to_num(yaw)])
+    if len(poses) and not np.isfinite(poses[-1, 3:]).all():
+        flat[-1] = math.nan
+    elif len(poses) and not poses[-1, 3:].any():
+        flat[-1, 2] = math.nan
+    return flat

@@ -1,0 +1,100 @@
+"""A waypoint mission on nav2_simple_commander.
+
+    ros2 run dual_mode_dwa mission WAYPOINTS.csv [--through] [--laps N] [--start X Y YAW]
+
+Exit status: 0 if every waypoint was reached, 1 if not, 2 for bad input.
+"""
+
+import argparse
+import math
+import signal
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import rclpy
+from geometry_msgs.msg import PoseStamped
+from rclpy.signals import SignalHandlerOptions
+from rclpy.utilities import remove_ros_args
+
+from ..errors import InputError
+from ..nav2.waypoints import read_waypoints
+from .conversions import to_pose
+from .process import SIGNALS, Ending, optional
+
+
+def main() -> int:
+    """Run the mission. A signal cancels the goal, so that the robot does not drive on alone."""
+    arguments = _parser().parse_args(remove_ros_args(sys.argv)[1:])
+    try:
+        waypoints = read_waypoints(arguments.waypoints)
+        if arguments.laps < 1 or not math.isfinite(sum(arguments.start or [])):
+            raise InputError("--laps must be at least 1, and --start finite")
+        commander = optional("nav2_simple_commander.robot_navigator", "BasicNavigator")
+        if commander is None:
+            raise InputError("the mission needs Nav2's nav2_simple_commander")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        navigator = commander("mission")
+        poses = [_stamped(arguments.frame, *waypoint) for waypoint in waypoints]
+        if arguments.start:
+            navigator.setInitialPose(_stamped(arguments.frame, *arguments.start))
+            navigator.waitUntilNav2Active()
+        else:  # waiting for AMCL would send it the origin as the robot's pose
+            navigator.waitUntilNav2Active(localizer="bt_navigator")
+        ending = Ending()
+        for number in SIGNALS:
+            signal.signal(number, lambda *_: ending.request("interrupted"))
+        legs = ([poses] if arguments.through else [[pose] for pose in poses]) * arguments.laps
+        for index, leg in enumerate(legs, 1):
+            if not _drive(navigator, leg, f"{index}/{len(legs)}", ending):
+                return 1
+        return 0
+    except KeyboardInterrupt:
+        return 1
+    finally:
+        rclpy.try_shutdown()
+
+
+def _drive(navigator: Any, poses: list[PoseStamped], label: str, ending: Ending) -> bool:
+    """Drive to the last pose through the others, report, and return whether it arrived."""
+    started = time.monotonic()
+    navigator.feedback = None
+    accepted = navigator.goThroughPoses(poses) if len(poses) > 1 else navigator.goToPose(poses[0])
+    while accepted and not navigator.isTaskComplete():
+        if ending.reason:
+            navigator.cancelTask()
+            break
+    outcome = ending.reason or (navigator.getResult().name.lower() if accepted else "rejected")
+    recoveries = getattr(navigator.getFeedback(), "number_of_recoveries", 0)
+    goal, took = poses[-1].pose.position, time.monotonic() - started
+    print(
+        f"{label} ({goal.x:g}, {goal.y:g}): {outcome} in {took:.1f} s, {recoveries} recoveries",
+        flush=True,
+    )
+    return outcome == "succeeded"
+
+
+def _stamped(frame: str, x: float, y: float, yaw: float) -> PoseStamped:
+    stamped = PoseStamped(pose=to_pose(x, y, yaw))
+    stamped.header.frame_id = frame
+    return stamped
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="mission", description="Drive to waypoints with Nav2.")
+    add = parser.add_argument
+    add("waypoints", type=Path, help="a CSV file with the columns x, y and optionally yaw")
+    add("--through", action="store_true", help="do not stop at the waypoints on the way")
+    add("--laps", type=int, default=1, metavar="N", help="times round (default 1)")
+    add("--start", type=float, nargs=3, metavar=("X", "Y", "YAW"), help="initial pose for AMCL")
+    add("--frame", default="map", help="frame of the waypoints (default map)")
+    return parser
+
+
+if __name__ == "__main__":
+    sys.exit(main())
