@@ -33,7 +33,7 @@ class Patch(NamedTuple):
 
 
 class Costmap:
-    """Keeps lethal and unknown cells. Inflation is dropped: the planner measures distance itself."""
+    """Keeps lethal and unknown cells, but no inflation: the planner measures distance itself."""
 
     def __init__(self, lethal: int) -> None:
         self.grid: Grid | None = None

@@ -99,7 +99,7 @@ def _take_limits(swap: Swap, file: ParamsFile, robot: Config | None) -> None:
         if not (reading.turns_on_spot or robot) and _plans_for_a_car(file):
             raise InputError(
                 f"{section.name} never turns on the spot and the global planner keeps a turning "
-                "radius, as for an Ackermann vehicle. If the base can turn on the spot, name a robot"
+                "radius, as for an Ackermann vehicle. If the base can do so, name a robot"
             )
         if reading.sideways:
             swap.notes.append(f"{name} is omnidirectional: its sideways speed will not be used")

@@ -37,7 +37,7 @@ class InputSettings(Checked):
     costmap_topic: str = p(
         "local_costmap/costmap",
         "",
-        "An OccupancyGrid, or if the name ends in _raw a Nav2 Costmap; updates come on NAME_updates",
+        "An OccupancyGrid, or a Nav2 Costmap if it ends in _raw; updates come on NAME_updates",
     )
     footprint_topic: str = p(
         "local_costmap/published_footprint", "", "The robot's current shape; empty for none"

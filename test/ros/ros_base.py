@@ -1,0 +1,155 @@
+"""An ideal base for the planner node to drive, whose every stream a test can silence or spoil."""
+
+import math
+import threading
+import time
+
+import numpy as np
+from geometry_msgs.msg import Twist, TwistStamped
+from nav_msgs.msg import Path
+from ros_harness import wait_until
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import LaserScan
+
+from dual_mode_dwa import Grid, State
+from dual_mode_dwa.ros.broadcast import to_transform
+from dual_mode_dwa.ros.conversions import to_occupancy_grid, to_odometry, to_path, to_stamp
+
+TICK = 0.025  # s of simulated time
+RESOLUTION = 0.05
+
+
+def line(*corners, spacing=0.05, yaw=math.nan):
+    """Return poses along straight lines."""
+    legs = [
+        np.linspace(a, b, max(round(math.dist(a, b) / spacing), 1), endpoint=False)
+        for a, b in zip(corners, corners[1:], strict=False)
+    ]
+    points = np.vstack([*legs, corners[-1]])
+    return np.column_stack([points, [0.0] * (len(points) - 1) + [yaw]])
+
+
+class Base:
+    """Leads a simulated clock, which waits for a slow planner, so a busy machine fails no test."""
+
+    def __init__(self, ros, namespace=""):
+        self.ros, self._prefix = ros, f"{namespace}/" if namespace else ""
+        self.time = 100.0
+        self.state = State(0.0, 0.0, 0.0)
+        self.commands = []  # time, v, omega
+        self.track = []
+        self.boxes = []  # x0, y0, x1, y1 of obstacles
+        self.window = 6.0  # m: the side of the rolling costmap
+        self.silent = set()  # topics
+        self.spoil = {}  # by topic, a function that edits each message
+        self.map_to_odom = None  # x, y, yaw; TF is published if this is set
+        self.stuck = False
+        self._publishers = {}
+
+    def __enter__(self):
+        self._open = True
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._open = False
+        self._thread.join()
+
+    def start_planner(self, *ros_args, start=None, **parameters):
+        """Start a planner for this base, and wait until each hears the other."""
+        stamped = parameters.get("enable_stamped_cmd_vel")
+        kind, topic = TwistStamped if stamped else Twist, self._prefix + "cmd_vel"
+        listener = self.ros.node.create_subscription(kind, topic, self._on_command, 100)
+        parameters = {"robot": "unicycle", "use_sim_time": True} | parameters
+        planner = (start or self.ros.start)("planner", *ros_args, **parameters)
+        if parameters.get("autostart", True):
+            planner.wait_for("Planner ready")
+        wait_until(lambda: self.ros.node.count_publishers(listener.topic_name), "cmd_vel")
+        wait_until(self._publishers[self._prefix + "odom"].get_subscription_count, "odom")
+        self.wait(1.0)
+        return planner
+
+    def path(self, poses, frame="odom"):
+        return to_path(np.asarray(poses, float), to_stamp(self.time), frame)
+
+    def send_plan(self, poses, frame="odom"):
+        publisher = self._publisher(self._prefix + "plan", Path)
+        wait_until(publisher.get_subscription_count, "a subscriber to plan")
+        publisher.publish(self.path(poses, frame))
+
+    def wait(self, duration):
+        """Let simulated time pass."""
+        end = self.time + duration
+        wait_until(lambda: self.time >= end, "the clock")
+
+    def wait_for_speed(self, speed=0.3):
+        wait_until(lambda: self.commands and self.commands[-1][1] >= speed, f"{speed} m/s")
+
+    def wait_for_stop(self):
+        """Return how much simulated time passes until the robot is told to stand still."""
+        start = self.time
+        wait_until(lambda: self.commands and self.commands[-1][1:] == (0, 0), "a stop")
+        moving = [t for t, v, omega in self.commands if v or omega]
+        return max(moving, default=start) - start
+
+    def assert_silence(self):
+        self.wait(0.3)
+        count = len(self.commands)
+        self.wait(1.0)
+        assert len(self.commands) == count
+
+    def _on_command(self, message):
+        twist = getattr(message, "twist", message)
+        self.last_message = message
+        self.commands.append((self.time, twist.linear.x, twist.angular.z))
+
+    def _run(self):
+        ticks = 0
+        while self._open:
+            sent, v, omega = self.commands[-1] if self.commands else (0.0, 0.0, 0.0)
+            time.sleep(0.2 if (v or omega) and self.time - sent > 3.5 * TICK else TICK / 3)
+            v, omega = (0.0, 0.0) if self.stuck else (v, omega)
+            x, y, yaw = self.state[:3]
+            heading = yaw + omega * TICK / 2
+            x, y = x + v * TICK * math.cos(heading), y + v * TICK * math.sin(heading)
+            self.state = State(x, y, yaw + omega * TICK, v, omega)
+            self.track.append(self.state)
+            self.time += TICK
+            self._publish_all(to_stamp(self.time), sensors=ticks % 8 == 0)
+            ticks += 1
+
+    def _publish_all(self, stamp, sensors):
+        self._send("odom", to_odometry(self.state, stamp, "odom", "base_link"))
+        if self.map_to_odom is not None:
+            from tf2_msgs.msg import TFMessage
+
+            above = to_transform(stamp, "map", "odom", *self.map_to_odom)
+            below = to_transform(stamp, "odom", "base_link", *self.state[:3])
+            self._send("tf", TFMessage(transforms=[above, below]))
+        if sensors:
+            self._send("local_costmap/costmap", to_occupancy_grid(self._grid(), stamp, "odom"))
+            scan = LaserScan(angle_increment=0.1, range_max=5.0, ranges=[math.inf] * 10)
+            scan.header.stamp = stamp
+            self._send("scan", scan)
+        self._send("clock", Clock(clock=stamp))
+
+    def _grid(self):
+        cells = round(self.window / RESOLUTION)
+        origin = [RESOLUTION * (round(c / RESOLUTION) - cells // 2) for c in self.state[:2]]
+        x, y = np.meshgrid(*(corner + RESOLUTION * (np.arange(cells) + 0.5) for corner in origin))
+        occupied = np.zeros((cells, cells), bool)
+        for x0, y0, x1, y1 in self.boxes:
+            occupied |= (x0 < x) & (x < x1) & (y0 < y) & (y < y1)
+        return Grid(occupied, RESOLUTION, origin)
+
+    def _send(self, topic, message):
+        publisher = self._publisher(self._prefix + topic, type(message))
+        if topic not in self.silent:
+            self.spoil.get(topic, id)(message)
+            publisher.publish(message)
+
+    def _publisher(self, topic, kind):
+        if topic not in self._publishers:
+            self._publishers[topic] = self.ros.node.create_publisher(kind, topic, 10)
+        return self._publishers[topic]

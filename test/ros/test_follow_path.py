@@ -1,0 +1,206 @@
+"""`follow_path`, with a real action client."""
+
+import math
+
+import numpy as np
+import pytest
+from ros_harness import PATIENCE, wait_until
+
+pytest.importorskip("rclpy", reason="no ROS, and its wheels may not exist for this platform")
+
+from action_msgs.msg import GoalStatus
+from lifecycle_msgs.msg import State, Transition, TransitionEvent
+from lifecycle_msgs.srv import ChangeState
+from rclpy.action import ActionClient, ActionServer
+from ros_base import line
+
+pytestmark = pytest.mark.usefixtures("nav2_interfaces")
+SUCCEEDED, CANCELED, ABORTED = (
+    GoalStatus.STATUS_SUCCEEDED,
+    GoalStatus.STATUS_CANCELED,
+    GoalStatus.STATUS_ABORTED,
+)
+FAR = line((0, 0), (100, 0), yaw=0.0)  # 2,001 poses
+
+
+class Client:
+    def __init__(self, base, **parameters):
+        from nav2_msgs.action import FollowPath
+
+        if not hasattr(FollowPath.Result(), "error_code") or hasattr(
+            FollowPath.Goal(), "path_handler_id"
+        ):
+            pytest.skip("these tests use the action's fields as Jazzy and Kilted have them")
+        self.planner = base.start_planner(**parameters)
+        self.action, self.feedback, self._base = FollowPath, [], base
+        self._client = ActionClient(base.ros.node, FollowPath, "follow_path")
+        assert self._client.wait_for_server(PATIENCE)
+
+    def send(self, poses, frame="odom", **ids):
+        path = poses if hasattr(poses, "poses") else self._base.path(poses, frame)
+        goal = self.action.Goal(path=path, **ids)
+        future = self._client.send_goal_async(goal, lambda m: self.feedback.append(m.feedback))
+        wait_until(future.done, "the goal's acknowledgement")
+        return future.result()
+
+    def outcome(self, goal):
+        future = goal.get_result_async()
+        wait_until(future.done, "the goal's result")
+        self.message = future.result().result.error_msg
+        return future.result().status, future.result().result.error_code
+
+
+def test_success_with_feedback_then_silence(base):
+    client = Client(base)
+    assert client.outcome(client.send(line((0, 0), (2, 0), yaw=1.5))) == (SUCCEEDED, 0)
+    base.wait_for_stop()
+    base.assert_silence()
+    assert math.dist(base.state[:2], (2, 0)) < 0.25 and abs(base.state.yaw - 1.5) < 0.25
+    distances = [feedback.distance_to_goal for feedback in client.feedback]
+    assert distances[0] == pytest.approx(2.0, abs=0.2) and distances[-1] < 0.3
+    assert max(feedback.speed for feedback in client.feedback) == pytest.approx(0.5, abs=0.03)
+    assert "slow to decode" not in client.planner.output
+
+
+def test_preemption_keeps_the_speed_and_cancel_stops(base):
+    client, path = Client(base), base.path(FAR)
+    goal = client.send(path)
+    base.wait_for_speed(0.48)
+    since = len(base.commands)
+    for _ in range(4):
+        old, goal = goal, client.send(path)
+        assert client.outcome(old) == (ABORTED, 0)
+        base.wait(0.5)
+    assert min(v for _, v, _ in base.commands[since:]) > 0.47
+    goal.cancel_goal_async()
+    assert client.outcome(goal) == (CANCELED, 0)
+    assert base.wait_for_stop() < 0.2
+    base.assert_silence()
+
+
+def test_error_codes(base):
+    checker = {"progress_checker.movement_time_allowance": 3.0}
+    client = Client(base, costmap_update_timeout=0.3, **checker)
+    near = line((0, 0), (20, 0), spacing=0.5, yaw=0.0)
+    assert client.outcome(client.send(np.empty((0, 3)))) == (ABORTED, 103)
+    assert client.outcome(client.send([(0, 0, 0), (math.inf, 0, 0)])) == (ABORTED, 103)
+    assert client.outcome(client.send(near, "nowhere")) == (ABORTED, 102)
+    for field in ("controller_id", "goal_checker_id", "progress_checker_id"):
+        assert client.outcome(client.send(near, **{field: "Unheard"})) == (ABORTED, 101)
+        assert "'Unheard'" in client.message
+    assert not any(v or omega for _, v, omega in base.commands)
+
+    for topic, code in (("odom", 102), ("local_costmap/costmap", 107), ("scan", 107)):
+        goal = client.send(near)
+        base.wait_for_speed()
+        base.silent = {topic}
+        assert client.outcome(goal) == (ABORTED, code) and topic in client.message
+        base.wait_for_stop()
+        base.silent = set()
+        base.wait(0.5)
+
+    client.send(near)
+    base.wait_for_speed()
+    assert client.outcome(client.send(near, controller_id="Unheard")) == (ABORTED, 101)
+    base.wait_for_stop()
+
+    base.stuck = True
+    assert client.outcome(client.send(near)) == (ABORTED, 105)
+    base.stuck = False
+
+    assert base.ros.set_parameter(
+        "planner", "progress_checker.movement_time_allowance", 99
+    ).successful
+    base.boxes = [(base.state.x + 0.8, -50, base.state.x + 1.0, 50)]
+    base.wait(0.5)
+    assert client.outcome(client.send(near)) == (ABORTED, 104)
+    assert base.ros.set_parameter("planner", "failure_tolerance", 0.0).successful
+    assert client.outcome(client.send(near)) == (ABORTED, 106)
+    base.assert_silence()
+
+
+def test_ids_choose_limits_and_checkers_and_a_speed_limit_outlasts_goals(ros, base):
+    from nav2_msgs.msg import SpeedLimit
+
+    choices = {
+        "Slow.max_speed": 0.2,
+        "precise.xy_goal_tolerance": 0.03,
+        "precise.yaw_goal_tolerance": 0.05,
+    }
+    client = Client(
+        base,
+        controller_plugins=["FollowPath", "Slow"],
+        goal_checker_plugins=["loose", "precise"],
+        **choices,
+    )
+    limits = ros.publisher(SpeedLimit, "speed_limit")
+
+    def top_speed(controller="FollowPath", checker="loose"):
+        base.wait(0.3)
+        since, x = len(base.commands), base.state.x
+        path = line((x, 0), (x + 1.2, 0), yaw=0.0)
+        goal = client.send(path, controller_id=controller, goal_checker_id=checker)
+        assert client.outcome(goal) == (SUCCEEDED, 0)
+        assert math.dist(base.state[:2], path[-1, :2]) < {"loose": 0.25, "precise": 0.03}[checker]
+        return max(v for _, v, _ in base.commands[since:])
+
+    assert client.outcome(client.send(FAR[:9])) == (ABORTED, 101)  # an empty id is ambiguous here
+    assert 0.18 < top_speed("Slow", "precise") <= 0.2
+    limits.publish(SpeedLimit(percentage=True, speed_limit=60.0))
+    assert 0.27 < top_speed() <= 0.3
+    limits.publish(SpeedLimit(speed_limit=math.nan))
+    assert 0.27 < top_speed() <= 0.3
+    limits.publish(SpeedLimit(speed_limit=0.0))
+    assert top_speed() > 0.45
+
+
+def test_goals_end_with_the_host_the_node_and_the_process(ros, base):
+    client = Client(base, host_node="controller_server")
+    host = ros.publisher(TransitionEvent, "controller_server/transition_event")
+
+    def lifecycle(transition):
+        ros.call(ChangeState, "planner/change_state", transition=Transition(id=transition))
+
+    def host_becomes(state):
+        host.publish(TransitionEvent(goal_state=State(id=state)))
+
+    for leave, come_back, reason in (
+        (
+            lambda: host_becomes(State.TRANSITION_STATE_DEACTIVATING),
+            lambda: host_becomes(State.PRIMARY_STATE_ACTIVE),
+            "controller_server is not active",
+        ),
+        (
+            lambda: lifecycle(Transition.TRANSITION_DEACTIVATE),
+            lambda: lifecycle(Transition.TRANSITION_ACTIVATE),
+            "deactivated",
+        ),
+    ):
+        goal = wait_until(lambda: (goal := client.send(FAR[::20])).accepted and goal)
+        base.wait_for_speed()
+        leave()
+        assert client.outcome(goal) == (ABORTED, 100) and reason in client.message
+        base.wait_for_stop()
+        assert not client.send(FAR[::20]).accepted
+        come_back()
+
+    result = client.send(FAR[::20]).get_result_async()
+    base.wait_for_speed()
+    assert client.planner.end() == 0
+    wait_until(result.done, "the result")
+    assert result.result().status == ABORTED
+
+
+def test_refuses_to_drive_beside_a_second_server(ros, base):
+    from rclpy.action import GoalResponse
+
+    client = Client(base)
+    rival = ActionServer(
+        ros.node, client.action, "follow_path", id, goal_callback=lambda _: GoalResponse.REJECT
+    )
+    base.wait(2.0)
+    client.send(FAR[::20])
+    client.planner.wait_for("Rejecting a goal: probe serves follow_path too")
+    base.assert_silence()
+    assert not base.commands
+    rival.destroy()

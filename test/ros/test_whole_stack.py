@@ -1,0 +1,116 @@
+"""Simulator, navigator and planner together, each in its own process."""
+
+import math
+import signal
+import sys
+
+import pytest
+from ros_harness import wait_until
+
+pytest.importorskip("rclpy", reason="no ROS, and its wheels may not exist for this platform")
+
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+from std_msgs.msg import Float64, String
+
+from dual_mode_dwa.ros.conversions import LATCHED, from_odometry, to_pose
+
+ROOM = """
+robot: turtlebot3
+world: {size: [5, 4], walls: [[[2.5, 0], [2.5, 2.5]]]}
+start: [1, 1, 0]
+goal: [4, 1, -1.57]
+"""
+
+
+@pytest.fixture
+def room(tmp_path):
+    (tmp_path / "room.yaml").write_text(ROOM)
+    return tmp_path / "room.yaml"
+
+
+class Robot:
+    """The three nodes in a namespace."""
+
+    def __init__(self, ros, scenario, namespace, robot="turtlebot3", **simulator):
+        self._ros, self._namespace = ros, namespace
+        self._rules = ["-r", f"__ns:=/{namespace}"]
+        for topic in ("tf", "tf_static", "clock"):
+            self._rules += ["-r", f"/{topic}:={topic}"]
+        self._robot = robot
+        self.simulator = self.start("simulator", scenario=scenario, **simulator)
+        self.navigator, self.planner = self.start("navigator"), self.start("planner")
+        self._truth = ros.record(Odometry, f"{namespace}/ground_truth", 1)
+        self.clearances = ros.record(Float64, f"{namespace}/min_clearance", 1)
+        self.states = ros.record(String, f"{namespace}/planner_state", LATCHED)
+        self._goals = ros.publisher(PoseStamped, f"{namespace}/goal_pose", matched=False)
+
+    def start(self, name, **parameters):
+        return self._ros.start(
+            name, *self._rules, robot=self._robot, use_sim_time=True, **parameters
+        )
+
+    @property
+    def state(self):
+        return from_odometry(wait_until(lambda: self._truth)[-1])
+
+    def go(self, x, y, yaw=0.0):
+        self.navigator.wait_for("Navigator ready")
+        self.planner.wait_for("Planner ready")
+        wait_until(self._goals.get_subscription_count, "the navigator")
+        goal = PoseStamped(pose=to_pose(x, y, yaw))
+        goal.header.frame_id = "odom"
+        self._goals.publish(goal)
+
+    def assert_arrives(self, x, y, count=1):
+        self.navigator.wait_for("Goal reached", count)
+        assert math.dist(self.state[:2], (x, y)) < 0.12
+        assert self.clearances[-1].data > 0
+
+
+def test_two_robots_in_two_namespaces_keep_to_their_own_goals(ros, room):
+    first, second = Robot(ros, room, "first"), Robot(ros, room, "second", "pendulum")
+    first.go(4, 1, -1.57)
+    second.go(1.5, 3)
+    first.assert_arrives(4, 1)
+    second.assert_arrives(1.5, 3)
+    assert first.state.yaw == pytest.approx(-1.57, abs=0.12)
+    assert 0.01 < max(abs(from_odometry(m).tilt) for m in second._truth) < 0.5
+
+
+def test_bad_goals_and_a_killed_planner_stop_the_robot(ros, room):
+    robot = Robot(ros, room, "robot")
+    for bad, reason in (((math.nan, 1), "Rejecting the goal"), ((1e7, 1), "over the limit")):
+        robot.go(4, 1)
+        wait_until(lambda: robot.state.v > 0.1, "driving")
+        robot.go(*bad)
+        robot.navigator.wait_for(reason)
+        wait_until(lambda: robot.states[-1].data == "idle" and abs(robot.state.v) < 0.01, "a stop")
+
+    robot.go(4, 1)
+    wait_until(lambda: robot.state.v > 0.1, "driving")
+    robot.planner.end(signal.SIGKILL)
+    wait_until(lambda: abs(robot.state.v) < 0.01, "the base's time-out")
+    robot.planner = robot.start("planner")  # as a respawn would: the goal still stands
+    robot.assert_arrives(4, 1)
+
+
+def test_the_simulator_keeps_to_the_wall_clock_unless_told_otherwise(ros, room):
+    odometry = ros.record(Odometry, "odom")
+    ros.start("simulator", scenario=room, start=[1.5, 2, 1])
+    message = wait_until(lambda: odometry)[-1]
+    assert message.header.stamp.sec == pytest.approx(
+        ros.node.get_clock().now().nanoseconds / 1e9, abs=60
+    )
+    assert from_odometry(message)[:3] == pytest.approx((1.5, 2, 1))
+
+
+def test_the_simulator_refuses_a_start_in_a_wall(ros, room):
+    simulator = ros.start("simulator", scenario=room, start=[2.5, 1.0, 0.0])
+    assert simulator.wait() == 2 and "in a wall" in simulator.output
+
+
+def test_the_demo_command(ros, room):
+    demo = ros.run(sys.executable, "-m", "dual_mode_dwa", "ros-demo", room, "--speed", "1.5")
+    assert demo.wait() == 0
+    assert demo.output.splitlines()[-1].startswith("arrived, after")
