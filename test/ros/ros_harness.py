@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-PATIENCE = 120.0  # s; only a failing test waits this long. It covers a first compilation.
+PATIENCE = 300.0  # s; only a failing test waits this long. It covers a first compilation.
 _domains = itertools.count(os.getpid())
 
 

@@ -120,7 +120,7 @@ def _mended_prefix(prefix):
         if entry.name != "share":
             (prefix / entry.name).symlink_to(entry)
     mends = {
-        r"/opt/python/[^/]+/lib/python[\d.]+/site-packages/numpy/_?core/include": numpy.get_include(),
+        r"/opt/python/[^;\"]+/numpy/_?core/include": numpy.get_include(),
         r"/opt/python/[^/]+/include/python[\d.]+": sysconfig.get_path("include"),
         r"lttng-ust;|/usr/lib64/libtinyxml2\.so;": "",
     }
