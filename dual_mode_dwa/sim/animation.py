@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from PIL import Image
@@ -17,7 +18,8 @@ from ..world.grid import Grid
 from .loop import Simulation
 from .picture import BLUE, GREEN, ORANGE, RED, SHADES, MapImage, body_line, mark_goals, view_of
 
-MAX_FRAMES = 200
+MAX_FRAMES = 240
+PALE_BLUE = "#6fb0e0"
 SIZE = 7.2, 5.4  # inches at 100 pixels each: the most that the map takes up
 Points = NDArray[np.float64]
 
@@ -29,6 +31,15 @@ class _Frame(NamedTuple):
     chosen: Points
     candidates: list[Points]
     discs: Points
+
+
+def _palette() -> Image.Image:
+    """Return the colours drawn with, and the blends towards white that smooth their edges."""
+    inks = 255 * np.array([to_rgb(ink) for ink in (BLUE, PALE_BLUE, GREEN, ORANGE, RED, "black")])
+    blends = [share * inks + (1 - share) * 255 for share in (1, 0.75, 0.5, 0.3)]
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.vstack([SHADES, *blends]).astype(np.uint8).tobytes())
+    return palette
 
 
 class Film:
@@ -53,13 +64,10 @@ class Film:
 
     def save(self, run: Simulation, path: Path) -> None:
         """Write a GIF."""
-        images = list(self._images(run))
         # One palette and no dithering: then only what moves is stored in each frame.
-        samples = np.vstack([np.asarray(images[i]) for i in (0, len(images) // 2, -1)])
-        palette = Image.fromarray(samples).quantize(48, method=Image.Quantize.MAXCOVERAGE)
-        first, *rest = (
-            image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images
-        )
+        palette = _palette()
+        plain = getattr(Image, "Dither", Image).NONE  # Pillow 9.0 has no Dither
+        first, *rest = (i.quantize(palette=palette, dither=plain) for i in self._images(run))
         pace = min(max(round(1e3 * self._every * run.scenario.config.period), 20), 100)  # ms
         with replacing(path) as temporary:
             durations = [pace] * len(rest) + [1500]
@@ -69,13 +77,13 @@ class Film:
         view, config, grid = view_of(run), run.scenario.config, run.mapper.grid
         width, height = view[1] - view[0], view[3] - view[2]
         scale = min(SIZE[0] / width, SIZE[1] / height)
-        figure = Figure(figsize=(max(width * scale, 4.6), height * scale + 0.55), dpi=100)
+        figure = Figure(figsize=(max(width * scale, 4.6), height * scale + 0.45), dpi=100)
         canvas = FigureCanvasAgg(figure)
         axes = figure.add_axes((0, 0, 1, height * scale / figure.get_figheight()))
         axes.set_axis_off()
         image = MapImage(axes, run, view)
         (path,) = axes.plot([], [], "--", color=ORANGE, linewidth=1, label="path")
-        arcs = LineCollection([], colors="#8fc1e8", linewidths=0.6, label="candidates")
+        arcs = LineCollection([], colors=PALE_BLUE, linewidths=0.6, label="candidates")
         axes.add_collection(arcs, autolim=False)
         (chosen,) = axes.plot([], [], color=BLUE, linewidth=2.2, label="chosen")
         (trail,) = axes.plot([], [], color=GREEN, linewidth=1.2, label="driven")

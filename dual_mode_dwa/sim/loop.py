@@ -19,7 +19,7 @@ from .robot import SimulatedRobot
 from .scenario import Scenario
 from .world import Numbers
 
-AT_REST = 0.02  # m/s and rad/s
+AT_REST = 0.02  # m/s, rad/s, and rad of tilt
 NO_PATH_WAIT = 3.0  # s for which a static world may hold no path before the run ends
 STOPPING_TIME = 120.0  # s allowed for coming to rest once a run is given up
 STRIDE = 0.25  # m that count as progress
@@ -140,7 +140,7 @@ class Simulation:
             return Outcome.FELL, f"tipped over at ({state.x:.2f}, {state.y:.2f})"
         # A balancing robot fidgets as much as its sensors are noisy.
         still = AT_REST + self.scenario.flaws.odometry_noise
-        at_rest = max(abs(state.v), abs(state.omega)) < still and abs(self.command.v) < still
+        at_rest = max(map(abs, (state.v, state.omega, state.tilt, self.command.v))) < still
         if self._given_up is None:
             if at_rest and self._at_goal():
                 return Outcome.ARRIVED, ""
