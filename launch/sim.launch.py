@@ -9,13 +9,11 @@ from typing import Any
 
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
-from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
 
+from dual_mode_dwa.ros.bringup import describe_launch, node
 from dual_mode_dwa.ros.demo import node_parameters
 from dual_mode_dwa.ros.launching import TF_REMAPPINGS
-from dual_mode_dwa.schema import as_flag, as_number
+from dual_mode_dwa.schema import as_flag
 
 ARGUMENTS = [
     ("scenario", "maze", "A shipped scenario or a YAML file"),
@@ -29,33 +27,16 @@ ARGUMENTS = [
 ]
 
 
-def _start(context: Any) -> list[Any]:
-    given = context.launch_configurations
-    world = {name: given[name] for name in ("scenario", "map", "start", "robot", "physics")}
-    speed = as_number("real_time_factor", given["real_time_factor"])
-    remappings = [*TF_REMAPPINGS, ("/clock", "clock")]
-    common = {"namespace": given["namespace"], "remappings": remappings, "output": "screen"}
-    nodes = [
-        Node(
-            package="dual_mode_dwa",
-            executable=name,
-            parameters=[{k: ParameterValue(v, value_type=type(v)) for k, v in values.items()}],
-            on_exit=Shutdown(reason=f"the {name} has ended"),
-            **common,
-        )
-        for name, values in node_parameters(real_time_factor=speed, **world).items()
-    ]
-    if as_flag("rviz", given["rviz"]):
+def _start(namespace: str, rviz: str, **world: str) -> list[Any]:
+    options = {"namespace": namespace, "remappings": [*TF_REMAPPINGS, ("/clock", "clock")]}
+    nodes = [node(name, values, **options) for name, values in node_parameters(**world).items()]
+    if as_flag("rviz", rviz):
         view = Path(get_package_share_directory("dual_mode_dwa"), "config", "planner.rviz")
-        options = {"arguments": ["-d", str(view)], "parameters": [{"use_sim_time": True}]}
-        nodes.append(Node(package="rviz2", executable="rviz2", **options, **common))
+        options["arguments"] = ["-d", str(view)]
+        nodes.append(node("rviz2", {"use_sim_time": True}, "rviz2", **options))
     return nodes
 
 
 def generate_launch_description() -> LaunchDescription:
     """Declare the arguments, then start the nodes."""
-    declared = [
-        DeclareLaunchArgument(name, default_value=default, description=text)
-        for name, default, text in ARGUMENTS
-    ]
-    return LaunchDescription([*declared, OpaqueFunction(function=_start)])
+    return describe_launch(ARGUMENTS, _start)

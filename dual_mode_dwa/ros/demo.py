@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 import rclpy
 from nav_msgs.msg import Odometry, Path
-from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64, String
 
 from ..config import Config, load_config
 from ..sim.scenario import Scenario, load_scenario
 from .conversions import LATCHED, NEWEST, from_odometry, seconds, to_path, to_stamp
-from .process import SIGNALS
+from .process import SIGNALS, start_ros
 from .spawning import node_command, private_domain, running
 
 REPORT_PERIOD = 10.0  # s of simulated time
@@ -62,7 +61,7 @@ def drive(name: str, robot: str, real_time_factor: float) -> bool:
     print(f"Starting {', '.join(nodes)} in ROS domain {os.environ['ROS_DOMAIN_ID']}", flush=True)
     with contextlib.ExitStack() as stack:
         started = [stack.enter_context(running(node_command(*node))) for node in nodes.items()]
-        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        start_ros([])
         stack.callback(rclpy.try_shutdown)
         watcher = _Watcher(scenario)
         while not (outcome := watcher.outcome()):

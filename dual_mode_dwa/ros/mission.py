@@ -6,6 +6,7 @@ Exit status: 0 if every waypoint was reached, 1 if not, 2 for bad input.
 """
 
 import argparse
+import inspect
 import math
 import signal
 import sys
@@ -15,13 +16,12 @@ from typing import Any
 
 import rclpy
 from geometry_msgs.msg import PoseStamped
-from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 
 from ..errors import InputError
 from ..nav2.waypoints import read_waypoints
 from .conversions import to_pose
-from .process import SIGNALS, Ending, optional
+from .process import SIGNALS, Ending, optional, start_ros
 
 
 def main() -> int:
@@ -34,10 +34,10 @@ def main() -> int:
         commander = optional("nav2_simple_commander.robot_navigator", "BasicNavigator")
         if commander is None:
             raise InputError("the mission needs Nav2's nav2_simple_commander")
+        start_ros()
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
         navigator = commander("mission")
         poses = [_stamped(arguments.frame, *waypoint) for waypoint in waypoints]
@@ -64,7 +64,7 @@ def _drive(navigator: Any, poses: list[PoseStamped], label: str, ending: Ending)
     """Drive to the last pose through the others, report, and return whether it arrived."""
     started = time.monotonic()
     navigator.feedback = None
-    accepted = navigator.goThroughPoses(poses) if len(poses) > 1 else navigator.goToPose(poses[0])
+    accepted = go_through(navigator, poses) if len(poses) > 1 else navigator.goToPose(poses[0])
     while accepted and not navigator.isTaskComplete():
         if ending.reason:
             navigator.cancelTask()
@@ -77,6 +77,16 @@ def _drive(navigator: Any, poses: list[PoseStamped], label: str, ending: Ending)
         flush=True,
     )
     return outcome == "succeeded"
+
+
+def go_through(navigator: Any, poses: list[PoseStamped]) -> Any:
+    """Call goThroughPoses with the list or the message that this release of it takes."""
+    wanted = inspect.signature(navigator.goThroughPoses).parameters["poses"].annotation
+    if getattr(wanted, "__name__", "") != "Goals":
+        return navigator.goThroughPoses(poses)
+    # Nav2 1.4.2 asks this message for a length, which it does not have.
+    extras = {"__module__": wanted.__module__, "__len__": lambda _: len(poses)}
+    return navigator.goThroughPoses(type(wanted)("Goals", (wanted,), extras)(goals=poses))
 
 
 def _stamped(frame: str, x: float, y: float, yaw: float) -> PoseStamped:

@@ -227,6 +227,9 @@ class Planner(PolledClock, LifecycleNode):
 
     def _set_config(self, config: Config) -> None:
         with self.lock:
+            kernels = [(c.model, c.mode == "dwa") for c in (config, self._config)]
+            if kernels[0] != kernels[1] and self._follower and self._follower.task:
+                raise InputError("this model or mode needs compiling, so not while driving")
             reshaped = (config.radius, config.footprint) != (
                 self._config.radius,
                 self._config.footprint,

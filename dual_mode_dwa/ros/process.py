@@ -49,8 +49,7 @@ def run(make_node: Callable[[], Any]) -> int:
     for number in SIGNALS:  # nothing moves yet, and compiling may take a minute: leave at once
         signal.signal(number, signal.default_int_handler)
     try:
-        # rclpy's own handlers would shut ROS down before a stop could be sent.
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        start_ros()
         node = make_node()
         ending = Ending()
         for number in SIGNALS:
@@ -64,6 +63,14 @@ def run(make_node: Callable[[], Any]) -> int:
         return 0
     finally:
         rclpy.try_shutdown()
+
+
+def start_ros(arguments: list[str] | None = None) -> None:
+    """Start rclpy without its signal handlers, which would end ROS before a stop could be sent."""
+    try:
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:  # a malformed --ros-args or parameter file
+        raise InputError(" ".join(str(error).partition(", at ")[0].split())) from None
 
 
 def optional(module: str, name: str) -> Any:

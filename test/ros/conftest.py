@@ -1,4 +1,6 @@
 import importlib.util
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -36,3 +38,38 @@ def base(ros):
 
     with Base(ros) as robot:
         yield robot
+
+
+@pytest.fixture
+def installed(ros, monkeypatch):
+    """Puts this working copy on the ament index, as colcon would, for `ros2 launch` and `run`."""
+    if importlib.util.find_spec("launch_ros") is None:
+        pytest.skip("launch comes only with a ROS installation")
+    from ros_harness import ROOT
+
+    prefix, name = ros.folder / "prefix", "dual_mode_dwa"
+    index, share = prefix / "share/ament_index/resource_index/packages", prefix / "share" / name
+    programs = prefix / "lib" / name
+    for folder in (index, share, programs):
+        folder.mkdir(parents=True)
+    (index / name).touch()
+    for entry in ("launch", "config", "package.xml"):
+        (share / entry).symlink_to(ROOT / entry)
+    for module in (ROOT / name / "ros").glob("*.py"):
+        if "\ndef main(" in module.read_text():
+            program = programs / module.stem
+            program.write_text(
+                f'#!/bin/sh\nexec "{sys.executable}" -m {name}.ros.{module.stem} "$@"\n'
+            )
+            program.chmod(0o755)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(prefix), prepend=":")
+
+
+@pytest.fixture
+def nav2_share(installed):
+    """The share folder of nav2_bringup."""
+    from ament_index_python.packages import get_packages_with_prefixes
+
+    if not (prefix := get_packages_with_prefixes().get("nav2_bringup")):
+        pytest.skip("Nav2 is not installed")
+    return Path(prefix, "share", "nav2_bringup")

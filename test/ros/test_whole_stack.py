@@ -97,7 +97,7 @@ def test_bad_goals_and_a_killed_planner_stop_the_robot(ros, room):
 
 def test_the_simulator_keeps_to_the_wall_clock_unless_told_otherwise(ros, room):
     odometry = ros.record(Odometry, "odom")
-    ros.start("simulator", scenario=room, start=[1.5, 2, 1])
+    ros.start("simulator", scenario=room, start="1.5 2 1")
     message = wait_until(lambda: odometry)[-1]
     assert message.header.stamp.sec == pytest.approx(
         ros.node.get_clock().now().nanoseconds / 1e9, abs=60

@@ -1,0 +1,206 @@
+"""Reading a user's Nav2 parameters, and adjusting Nav2's copy of them."""
+
+import copy
+import json
+from pathlib import Path
+
+import pytest
+import yaml
+
+from dual_mode_dwa import InputError, load_config
+from dual_mode_dwa.files import read_yaml
+from dual_mode_dwa.nav2.limits import Limits
+from dual_mode_dwa.nav2.params_file import ParamsFile
+from dual_mode_dwa.nav2.peers import CONTROLLERS, fitted_parameters
+from dual_mode_dwa.nav2.swap import COSTMAP, plan_swap
+
+EXAMPLE = Path(__file__).parents[2] / "config" / "nav2_params.yaml"
+DWB = {"plugin": "dwb_core::DWBLocalPlanner", "max_vel_x": 0.26, "max_vel_theta": 1.0}
+MPPI = {"plugin": "nav2_mppi_controller::MPPIController"}
+RPP = {"plugin": "nav2_regulated_pure_pursuit_controller::RegulatedPurePursuitController"}
+GRACEFUL = {"plugin": "nav2_graceful_controller::GracefulController"}
+SHIM = {"plugin": "nav2_rotation_shim_controller::RotationShimController"}
+LOOSE = {
+    "max_velocity": [9, 0, 9],
+    "min_velocity": [-9, 0, -9],
+    "max_accel": [9, 0, 9],
+    "max_decel": [-9, 0, -9],
+}
+
+
+def content(controller=MPPI, smoother=LOOSE, costmap=None, server=None, **others):
+    nodes = {"controller_server": {"FollowPath": controller} | (server or {})} | others
+    nodes |= {"velocity_smoother": smoother, "/" + COSTMAP: costmap or {}}
+    return {name: {"ros__parameters": values} for name, values in nodes.items()}
+
+
+def taken(*arguments, robot="", **keywords):
+    return plan_swap(ParamsFile(content(*arguments, **keywords)), robot).parameters
+
+
+def limits(parameters, prefix=""):
+    return tuple(parameters[prefix + name] for name in Limits._fields)
+
+
+@pytest.mark.parametrize(
+    ("controller", "expected"),
+    [
+        (DWB, (0.26, 0, 1.0, 9, 9, 9)),
+        (
+            DWB
+            | {
+                "max_speed_xy": 0.2,
+                "min_vel_x": -0.1,
+                "acc_lim_x": 2,
+                "decel_lim_x": -1.5,
+                "acc_lim_theta": 3,
+                "decel_lim_theta": -2,
+            },
+            (0.2, 0.1, 1.0, 2, 1.5, 2),
+        ),
+        (MPPI, (0.5, 0.35, 1.9, 3, 3, 3.5)),
+        (MPPI | {"vx_max": "1e0", "vx_min": 0.1, "ax_min": -1}, (1, 0, 1.9, 3, 1, 3.5)),
+        (RPP, (0.5, 0, 1.8, 9, 9, 3.2)),
+        (
+            RPP | {"max_linear_vel": 2, "desired_linear_vel": 1, "allow_reversing": True},
+            (1, 1, 1.8, 9, 9, 3.2),
+        ),
+        (
+            RPP | {"max_linear_vel": 2, "use_dynamic_window": True, "max_angular_vel": 1},
+            (2, 0, 1, 2.5, 2.5, 3.2),
+        ),
+        (GRACEFUL | {"allow_backward": True, "deceleration_max": 1}, (0.5, 0.5, 1, 9, 1, 9)),
+        (SHIM | {"primary_controller": MPPI["plugin"], "vx_max": 0.7}, (0.7, 0.35, 1.8, 3, 3, 3.2)),
+        (SHIM | {"primary_controller": DWB}, (0.26, 0, 1.0, 9, 9, 3.2)),
+        ({"plugin": "some::OtherController"}, (9, 0, 9, 9, 9, 9)),
+    ],
+)
+def test_limits_of_each_controller(controller, expected):
+    assert limits(taken(controller)) == expected
+
+
+def test_the_tighter_of_controller_smoother_and_named_robot_holds():
+    smoother = {"max_velocity": [0.4, 0, 2.5], "max_decel": [-1, 0, 0, 0, 0, -2]}
+    assert limits(taken(MPPI, smoother)) == (0.4, 0.35, 1.9, 2.5, 1, 2)
+    assert limits(taken(MPPI, smoother, robot="magellan")) == (0.4, 0, 1.5, 0.1, 0.1, 2)
+
+
+def test_each_controller_id_keeps_its_own_limits():
+    parameters = taken(server={"controller_plugins": ["FollowPath", "Slow"], "Slow": DWB})
+    assert (parameters["max_speed"], parameters["Slow.max_speed"]) == (0.5, 0.26)
+
+
+CAR_PLANNER = {"GridBased": {"plugin": "nav2_smac_planner::SmacPlannerHybrid"}}
+
+
+@pytest.mark.parametrize(
+    ("setup", "reason"),
+    [
+        (content(MPPI | {"motion_model": "Ackermann"}), "motion_model describes an Ackermann"),
+        (
+            content(
+                MPPI | {"motion_model": "car", "car": {"plugin": "mppi::AckermannMotionModel"}}
+            ),
+            "Ackermann",
+        ),
+        (content(SHIM | {"primary_controller": MPPI | {"motion_model": "Ackermann"}}), "Ackermann"),
+        (content({"plugin": "teb", "min_turning_radius": 0.8}), "Ackermann"),
+        (content(RPP | {"use_rotate_to_heading": False}, planner_server=CAR_PLANNER), "Ackermann"),
+        (content(MPPI | {"motion_model": "Omni", "wz_max": 0}), "omnidirectional only.*no turning"),
+        (content(DWB | {"max_vel_x": 0, "max_vel_y": 0.3}), "omnidirectional only.*no forward"),
+        (content({"plugin": "some::OtherController"}, {}), "gives no limits"),
+        (content(MPPI | {"vx_max": "fast"}), "controller_server.FollowPath.vx_max must be"),
+        (content(smoother={"max_accel": [1]}), "max_accel must hold x, y and yaw"),
+        (content(server={"controller_frequency": 0}), "controller_frequency must be above zero"),
+        (content(server={"goal_checker": {"xy_goal_tolerance": -1}}), "goal_checker.xy_goal_tol"),
+        (content(planner={"horizon": 99}), "horizon is 99"),
+        ({"image": "map.pgm"}, "no controller_server section"),
+    ],
+)
+def test_refusals_give_the_reason(setup, reason):
+    with pytest.raises(InputError, match=reason):
+        plan_swap(ParamsFile(setup))
+
+
+def test_an_omnidirectional_base_that_can_drive_on_arcs_is_told_so():
+    swap = plan_swap(ParamsFile(content(MPPI | {"motion_model": "Omni"})))
+    assert any("sideways speed will not be used" in note for note in swap.notes)
+
+
+def test_footprint_is_padded_and_falls_back_as_in_nav2():
+    triangle = taken(costmap={"footprint": "[[0.3, 0], [-0.2, 0.2], [-0.2, -0.2]]"})
+    assert json.loads(triangle["footprint"]) == [[0.31, 0], [-0.21, 0.21], [-0.21, -0.21]]
+    for footprint in ("", "[]", "[[0.3, 0.2]", "[[0, 1], [1, 0]]"):
+        disc = taken(
+            costmap={"footprint": footprint, "robot_radius": 0.3, "footprint_padding": 0.05}
+        )
+        assert (disc["footprint"], disc["radius"]) == ("[]", pytest.approx(0.35))
+
+
+def test_checkers_in_every_distributions_spelling():
+    old = taken(server={"progress_checker_plugin": "mine", "mine": {"required_movement_radius": 1}})
+    assert old["progress_checker_plugins"] == ["mine"] and old["mine.required_movement_radius"] == 1
+    assert old["goal_checker_plugins"] == ["goal_checker"]
+    axis = {"plugin": "nav2_controller::AxisGoalChecker", "cross_track_tolerance": 0.05}
+    new = taken(server={"progress_checker_plugins": [], "goal_checker": axis})
+    assert new["progress_checker_plugins"] == "[]" and new["goal_checker.xy_goal_tolerance"] == 0.05
+
+
+def test_sensors_to_watch():
+    layer = {
+        "observation_sources": "front bumper depth",
+        "front": {"topic": "<robot_namespace>/scan", "expected_update_rate": 0.4},
+        "bumper": {"topic": "bumps", "data_type": "PointCloud2"},
+        "depth": {"topic": "points", "data_type": "PointCloud2", "expected_update_rate": 0.5},
+    }
+    off = {"enabled": False, "observation_sources": "rear"}
+    setup = content(costmap={"plugins": ["on", "off"], "on": layer, "off": off})
+    found = plan_swap(
+        ParamsFile(setup, lambda text: text.replace("<robot_namespace>", "/r1"))
+    ).parameters
+    assert (found["scan_topics"], found["cloud_topics"]) == (["/r1/scan"], ["points"])
+    assert found["sensor_timeout"] == 0.5 and found["require_sensor"]
+
+
+def test_namespaces_wildcards_and_dotted_keys():
+    server = {"ros__parameters": {"FollowPath.plugin": MPPI["plugin"], "FollowPath.vx_max": 0.3}}
+    everyone = {"/**": {"ros__parameters": {"enable_stamped_cmd_vel": True}}}
+    for placed in ({"r1": {"controller_server": server}}, {"/**/controller_server": server}):
+        parameters = plan_swap(ParamsFile(everyone | placed)).parameters
+        assert parameters["max_speed"] == 0.3 and parameters["enable_stamped_cmd_vel"] is True
+
+
+def test_only_the_copy_is_adjusted_and_only_where_needed():
+    shared = {"ros__parameters": {"update_frequency": 4.0, "enabled": "KEEPOUT_ZONE_ENABLED"}}
+    original = content(bt_navigator={"default_server_timeout": 900})
+    original |= {"/" + COSTMAP: shared, "global_costmap": {"global_costmap": shared}}  # an anchor
+    before = copy.deepcopy(original)
+    file = ParamsFile(original)
+    plan_swap(file)
+    assert original == before
+    written = ParamsFile(yaml.safe_load(yaml.safe_dump(file.content)))
+    local, tree = written.section(COSTMAP), written.section("bt_navigator")
+    assert local.get("always_send_full_costmap") is True
+    assert local.get("enabled") == "KEEPOUT_ZONE_ENABLED"
+    assert repr(local.get("publish_frequency")) == "8.0"  # Nav2 refuses an integer here
+    assert repr(tree.get("wait_for_service_timeout")) == "180000"  # and a float here
+    assert tree.get("default_server_timeout") == 900
+    assert written.section("velocity_smoother").get("velocity_timeout") == 0.3
+    assert written.content["global_costmap"] == before["global_costmap"]
+
+
+def test_the_example_and_its_planner_section():
+    parameters = plan_swap(ParamsFile(read_yaml(EXAMPLE))).parameters
+    assert limits(parameters) == (0.5, 0, 1.8, 2, 2, 3)
+    assert parameters["safety_margin"] == 0.03 and parameters["scan_topics"] == ["scan"]
+
+
+@pytest.mark.parametrize("robot", ["jackal", "magellan"])
+def test_the_comparison_gives_every_controller_one_stack_and_the_robots_limits(robot):
+    config, stock = load_config(robot), ParamsFile(content())
+    stacks = [fitted_parameters(stock, config, name, False) for name in CONTROLLERS]
+    for nodes in stacks:
+        file = ParamsFile({name: {"ros__parameters": values} for name, values in nodes.items()})
+        found = plan_swap(file).parameters
+        assert limits(found)[:2] == (config.cruise, 0) and found["max_accel"] == config.max_accel
+        assert nodes | {"controller_server": None} == stacks[0] | {"controller_server": None}
