@@ -90,9 +90,10 @@ class Follower:
         if self.task is None:
             self._last_valid = self._last_observed = math.inf
             self._progress_checker = None
-        if task.progress_rule != (self._progress_checker and self._progress_checker.rule):
-            self._progress_checker = task.progress_rule and ProgressChecker(task.progress_rule)
-        self._goal_checker = task.goal_rule and GoalChecker(task.goal_rule)
+        if not self._progress_checker or self._progress_checker.rule != task.progress_rule:
+            rule = task.progress_rule
+            self._progress_checker = ProgressChecker(rule) if rule else None
+        self._goal_checker = GoalChecker(task.goal_rule) if task.goal_rule else None
         self.task, self._placement, self._ending = task, None, None
         self.configure(self._config)
 

@@ -100,7 +100,7 @@ def path(data: bytes) -> tuple[str, NDArray[np.float64]]:
     reader = Reader(data)
     _, frame = reader.header()
     (count,) = reader.values("I", 1)
-    rows = []
+    rows: list[tuple[float, ...]] = []
     while len(rows) < count:
         start = reader.at
         reader.header()

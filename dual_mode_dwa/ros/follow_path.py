@@ -99,7 +99,7 @@ class FollowPathServer:
         self._goal: Any = None
         self._verdict = Future()
         self._feedback = action.Feedback()
-        self._tracking = getattr(self._feedback, "tracking_feedback", None)
+        self._tracking: Any = getattr(self._feedback, "tracking_feedback", None)
         if self._tracking is not None:
             self._tracking_topic = node.create_publisher(
                 type(self._tracking), "tracking_feedback", 1

@@ -145,7 +145,8 @@ class Inputs:
     def footprint(self) -> NDArray[np.float64] | None:
         """Return the corners of a newly published footprint, in the base frame."""
         # One that came a cycle ago is sure to lie within the history of poses.
-        message, self._footprint = self._footprint, self._footprints and self._footprints.newest()
+        message = self._footprint
+        self._footprint = self._footprints.newest() if self._footprints else None
         if message is None:
             return None
         stamp, frame, corners = cdr.polygon(message)

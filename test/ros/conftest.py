@@ -1,3 +1,4 @@
+import functools
 import importlib.util
 import sys
 from pathlib import Path
@@ -21,14 +22,20 @@ def ros(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def nav2_interfaces(request, tmp_path_factory):
-    """nav2_msgs and map_msgs, or as much of them as the tests use."""
+def provide_interfaces(request, tmp_path_factory):
+    """A function that makes packages of `ros_interfaces` importable."""
     _require_rclpy()
     from ros_interfaces import provide
 
     cache = getattr(request.config, "cache", None)
     folder = cache._cachedir / "interfaces" if cache else tmp_path_factory.mktemp("interfaces")
-    provide(folder)
+    return functools.partial(provide, folder)
+
+
+@pytest.fixture(scope="session")
+def nav2_interfaces(provide_interfaces):
+    """nav2_msgs and map_msgs, or as much of them as the tests use."""
+    provide_interfaces("nav2_msgs", "map_msgs")
 
 
 @pytest.fixture

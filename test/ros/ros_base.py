@@ -1,6 +1,7 @@
 """An ideal base for the planner node to drive, whose every stream a test can silence or spoil."""
 
 import math
+import sys
 import threading
 import time
 
@@ -14,6 +15,7 @@ from sensor_msgs.msg import LaserScan
 from dual_mode_dwa import Grid, State
 from dual_mode_dwa.ros.broadcast import to_transform
 from dual_mode_dwa.ros.conversions import to_occupancy_grid, to_odometry, to_path, to_stamp
+from dual_mode_dwa.ros.spawning import node_command
 
 TICK = 0.025  # s of simulated time
 RESOLUTION = 0.05
@@ -32,8 +34,8 @@ def line(*corners, spacing=0.05, yaw=math.nan):
 class Base:
     """Leads a simulated clock, which waits for a slow planner, so a busy machine fails no test."""
 
-    def __init__(self, ros, namespace=""):
-        self.ros, self._prefix = ros, f"{namespace}/" if namespace else ""
+    def __init__(self, ros):
+        self.ros = ros
         self.time = 100.0
         self.state = State(0.0, 0.0, 0.0)
         self.commands = []  # time, v, omega
@@ -56,17 +58,22 @@ class Base:
         self._open = False
         self._thread.join()
 
-    def start_planner(self, *ros_args, start=None, **parameters):
-        """Start a planner for this base, and wait until each hears the other."""
+    def start_planner(self, preamble="", **parameters):
+        """Start a planner for this base, and wait until each hears the other.
+
+        `preamble` is Python to run first in the planner's process.
+        """
         stamped = parameters.get("enable_stamped_cmd_vel")
-        kind, topic = TwistStamped if stamped else Twist, self._prefix + "cmd_vel"
+        kind, topic = TwistStamped if stamped else Twist, "cmd_vel"
         listener = self.ros.node.create_subscription(kind, topic, self._on_command, 100)
         parameters = {"robot": "unicycle", "use_sim_time": True} | parameters
-        planner = (start or self.ros.start)("planner", *ros_args, **parameters)
+        script = f"{preamble}\nfrom dual_mode_dwa.ros.planner import main\nexit(main())"
+        arguments = node_command("planner", parameters)[3:]
+        planner = self.ros.run(sys.executable, "-c", script, *arguments, name="planner")
         if parameters.get("autostart", True):
             planner.wait_for("Planner ready")
         wait_until(lambda: self.ros.node.count_publishers(listener.topic_name), "cmd_vel")
-        wait_until(self._publishers[self._prefix + "odom"].get_subscription_count, "odom")
+        wait_until(self._publishers["odom"].get_subscription_count, "odom")
         self.wait(1.0)
         return planner
 
@@ -74,7 +81,7 @@ class Base:
         return to_path(np.asarray(poses, float), to_stamp(self.time), frame)
 
     def send_plan(self, poses, frame="odom"):
-        publisher = self._publisher(self._prefix + "plan", Path)
+        publisher = self._publisher("plan", Path)
         wait_until(publisher.get_subscription_count, "a subscriber to plan")
         publisher.publish(self.path(poses, frame))
 
@@ -144,7 +151,7 @@ class Base:
         return Grid(occupied, RESOLUTION, origin)
 
     def _send(self, topic, message):
-        publisher = self._publisher(self._prefix + topic, type(message))
+        publisher = self._publisher(topic, type(message))
         if topic not in self.silent:
             self.spoil.get(topic, id)(message)
             publisher.publish(message)

@@ -35,6 +35,21 @@ PACKAGES = {
             uint8[] data""",
         "msg/SpeedLimit.msg": "std_msgs/Header header; bool percentage; float64 speed_limit",
     },
+    "other_nav2_msgs": {  # FollowPath as other distributions have it
+        "action/Humble.action": """
+            nav_msgs/Path path; string controller_id; string goal_checker_id
+            ---; std_msgs/Empty result
+            ---; float32 distance_to_goal; float32 speed""",
+        "action/Lyrical.action": """
+            nav_msgs/Path path; string controller_id; string goal_checker_id
+            string progress_checker_id; string path_handler_id
+            ---; std_msgs/Empty result; uint16 error_code; string error_msg
+            ---; TrackingFeedback tracking_feedback""",
+        "msg/TrackingFeedback.msg": """
+            std_msgs/Header header; float32 position_tracking_error; float32 heading_tracking_error
+            uint32 current_path_index; geometry_msgs/PoseStamped robot_pose
+            float32 distance_to_goal; float32 speed; float32 remaining_path_length""",
+    },
     "map_msgs": {
         "msg/OccupancyGridUpdate.msg": """
             std_msgs/Header header; int32 x; int32 y; uint32 width; uint32 height; int8[] data""",
@@ -54,9 +69,9 @@ ament_package()
 """
 
 
-def provide(cache):
+def provide(cache, *names):
     """Make the packages importable, here and in child processes."""
-    missing = [name for name in PACKAGES if importlib.util.find_spec(name) is None]
+    missing = [name for name in names if importlib.util.find_spec(name) is None]
     if not missing:
         return
     key = repr((PACKAGES, CMAKE, missing, sys.prefix, sys.version, numpy.__version__))

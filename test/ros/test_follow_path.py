@@ -24,16 +24,22 @@ FAR = line((0, 0), (100, 0), yaw=0.0)  # 2,001 poses
 
 
 class Client:
-    def __init__(self, base, **parameters):
-        from nav2_msgs.action import FollowPath
+    def __init__(self, base, action=None, **parameters):
+        if action is None:
+            from nav2_msgs.action import FollowPath as action
 
-        if not hasattr(FollowPath.Result(), "error_code") or hasattr(
-            FollowPath.Goal(), "path_handler_id"
-        ):
-            pytest.skip("these tests use the action's fields as Jazzy and Kilted have them")
+            if not hasattr(action.Result(), "error_code") or hasattr(
+                action.Goal(), "path_handler_id"
+            ):
+                pytest.skip("this test uses the action's fields as Jazzy and Kilted have them")
+        else:
+            parameters["preamble"] = (
+                "import nav2_msgs.action as ours, other_nav2_msgs.action as other\n"
+                f"ours.FollowPath = other.{action.__name__}"
+            )
         self.planner = base.start_planner(**parameters)
-        self.action, self.feedback, self._base = FollowPath, [], base
-        self._client = ActionClient(base.ros.node, FollowPath, "follow_path")
+        self.action, self.feedback, self._base = action, [], base
+        self._client = ActionClient(base.ros.node, action, "follow_path")
         assert self._client.wait_for_server(PATIENCE)
 
     def send(self, poses, frame="odom", **ids):
@@ -46,8 +52,9 @@ class Client:
     def outcome(self, goal):
         future = goal.get_result_async()
         wait_until(future.done, "the goal's result")
-        self.message = future.result().result.error_msg
-        return future.result().status, future.result().result.error_code
+        result = future.result().result
+        self.message = getattr(result, "error_msg", None)
+        return future.result().status, getattr(result, "error_code", None)
 
 
 def test_success_with_feedback_then_silence(base):
@@ -204,3 +211,27 @@ def test_refuses_to_drive_beside_a_second_server(ros, base):
     base.assert_silence()
     assert not base.commands
     rival.destroy()
+
+
+def test_humbles_fields(provide_interfaces, base):
+    provide_interfaces("other_nav2_msgs")
+    from other_nav2_msgs.action import Humble
+
+    client = Client(base, Humble)
+    assert client.outcome(client.send(np.empty((0, 3)))) == (ABORTED, None)
+    assert client.outcome(client.send(FAR[:20])) == (SUCCEEDED, None)
+    assert client.feedback[0].distance_to_goal == pytest.approx(0.95, abs=0.1)
+
+
+def test_lyricals_fields(provide_interfaces, base):
+    provide_interfaces("other_nav2_msgs")
+    from other_nav2_msgs.action import Lyrical
+
+    client = Client(base, Lyrical)
+    assert not client.send(np.empty((0, 3))).accepted
+    assert not client.send(FAR[:20], controller_id="Unheard").accepted
+    assert client.outcome(client.send(line((0, -0.2), (2, -0.2), yaw=0.0))) == (SUCCEEDED, 0)
+    first, last = (client.feedback[i].tracking_feedback for i in (0, -1))
+    assert first.position_tracking_error == pytest.approx(0.2, abs=0.02)
+    assert first.remaining_path_length == pytest.approx(2.0, abs=0.2)
+    assert last.current_path_index > 30 and last.robot_pose.pose.position.x > 1.6

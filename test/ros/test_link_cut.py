@@ -32,7 +32,7 @@ while rclpy.ok():
 
 
 def new_host(ros):
-    """Return the process id of a new network namespace, and the prefix that runs a command in it."""
+    """Return a process in a new network namespace, and the prefix that runs a command there."""
     tools = all(map(shutil.which, ("ip", "unshare", "nsenter")))
     if not tools or subprocess.run(["unshare", "-n", "true"], capture_output=True).returncode:
         pytest.skip("needs iproute2 and the privilege to make network namespaces")

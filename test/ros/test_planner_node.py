@@ -2,7 +2,6 @@
 
 import math
 import signal
-import sys
 
 import numpy as np
 import pytest
@@ -22,19 +21,8 @@ from visualization_msgs.msg import MarkerArray
 from dual_mode_dwa import Grid
 from dual_mode_dwa.nav2.planar import Pose
 from dual_mode_dwa.ros.conversions import LATCHED, to_occupancy_grid, to_stamp
-from dual_mode_dwa.ros.spawning import node_command
 
 FAR = line((0, 0), (200, 0), spacing=0.5)
-
-
-def start_after(ros, preamble):
-    """Return a way to start a node with some Python run in its process first."""
-
-    def start(executable, **parameters):
-        script = f"{preamble}\nfrom dual_mode_dwa.ros.{executable} import main\nexit(main())"
-        return ros.run(sys.executable, "-c", script, *node_command(executable, parameters)[3:])
-
-    return start
 
 
 def test_drives_round_an_obstacle_shows_its_work_and_falls_silent(ros, base):
@@ -143,9 +131,9 @@ def test_follows_a_path_in_another_frame_and_stops_when_tf_fails(base):
     assert math.dist(base.state[:2], (8.0, 0.3)) < 0.11
 
 
-def test_without_tf2_one_frame_works_and_two_are_explained(ros, base):
+def test_without_tf2_one_frame_works_and_two_are_explained(base):
     hide = "import sys; sys.modules['tf2_ros'] = sys.modules['tf_transformations'] = None"
-    planner = base.start_planner(start=start_after(ros, hide))
+    planner = base.start_planner(preamble=hide)
     base.send_plan(FAR)
     base.wait_for_speed()
     base.send_plan(FAR, "map")
@@ -175,13 +163,13 @@ def test_a_signal_stops_the_robot(base, number):
     assert "Traceback" not in planner.output
 
 
-def test_an_exception_stops_the_robot_and_the_node_lives_on(ros, base):
+def test_an_exception_stops_the_robot_and_the_node_lives_on(base):
     sabotage = """
 from dual_mode_dwa import Controller
 step, calls = Controller.step, iter(range(-40, 10**6))
 Controller.step = lambda *arguments: 1 / next(calls) and step(*arguments)
 """
-    planner = base.start_planner(start=start_after(ros, sabotage))
+    planner = base.start_planner(preamble=sabotage)
     base.send_plan(FAR)
     base.wait_for_speed()
     base.wait_for_stop()
