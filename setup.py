@@ -49,7 +49,7 @@ setup(
         "tqdm>=4.57",
     ],
     extras_require={
-        "mujoco": ["mujoco>=3.2.5", "xacro"],
+        "mujoco": ["mujoco>=3.5", "xacro"],
         "bags": ["rosbags"],
         "ros": ROS,
         "ros-test": ROS + ROS_INTERFACE_BUILD,

@@ -60,6 +60,8 @@ def _route(owner: Path, row: dict[str, str], decimal_comma: bool) -> Route:
     for name in REQUIRED:
         if not row[name]:
             raise InputError(f"{name} is empty")
+    if not row["map"].lower().endswith((".yaml", ".yml")):  # such as a row of totals
+        raise InputError(f"map must name a .yaml file, not {row['map']!r}")
     values = {
         name: as_number(name, row[name].replace(",", ".") if decimal_comma else row[name])
         for name in _NUMERIC

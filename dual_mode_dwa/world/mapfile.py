@@ -1,5 +1,6 @@
 """Maps in map_server's format: a YAML file and an image."""
 
+import difflib
 import logging
 import os
 import warnings
@@ -14,7 +15,7 @@ from PIL import Image
 
 from ..errors import InputError
 from ..files import blamed_on, check_file, describe, path_beside, read_yaml, replacing, write_text
-from ..schema import Checked, as_number
+from ..schema import Checked, as_number, parameters
 from ..schema import parameter as p
 from .grid import MAX_CELLS, Grid
 
@@ -58,6 +59,10 @@ def load_occupancy(path: str | os.PathLike[str]) -> tuple[NDArray[np.int8], MapF
     if path.suffix.lower() in (".pgm", ".png", ".bmp"):
         raise InputError(f"{path}: give the map's YAML file, not its image")
     values = read_yaml(path)
+    for key in list(values):  # other tools add keys, which map_server ignores; misspellings stay
+        if not difflib.get_close_matches(str(key).lower(), parameters(MapFile)):
+            logging.getLogger(__name__).warning(f"{path}: ignoring the key {key!r}")
+            del values[key]
     with blamed_on(path):
         if isinstance(values.get("mode"), str):
             values["mode"] = values["mode"].lower()

@@ -104,6 +104,11 @@ def test_bad_maps_name_the_cause(describe, write, changes, cause):
         load_map(describe(**changes))
 
 
+def test_a_key_of_another_tool_is_ignored_with_a_warning(describe, caplog):
+    assert load_occupancy(describe(floor=2))[0].tolist() == [TRINARY]
+    assert "'floor'" in caplog.text
+
+
 def test_a_saved_map_loads_unchanged(tmp_path):
     kinds = np.random.default_rng(0).integers(3, size=(5, 8))
     save_map(tmp_path / "m.yaml", Grid(kinds == 1, 0.03, (-1, 2, 0.5), kinds == 2))

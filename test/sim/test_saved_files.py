@@ -171,6 +171,7 @@ def test_bad_scenarios_name_the_cause(write, old, new, cause):
         (ROUTES.replace("4.125", "4,125"), "line 2: 9 cells under 8 column names"),
         (ROUTES.replace("4.125", '"4,125"'), "line 2: goal_y .* decimal point"),
         (ROUTES.split("\n")[0] + '\nm.yaml,"1,500",0,0,1,1', "line 2: start_x .* decimal point"),
+        (ROUTES + "Total,1.501,-2,0.25,4,5.125", "line 4: map must name a .yaml file"),
         (ROUTES.replace("6.5", "0"), "optimal_time_s must be positive"),
     ],
     ids=lambda value: value[-25:],

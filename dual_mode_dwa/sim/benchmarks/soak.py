@@ -21,7 +21,7 @@ def soak(
 ) -> list[Row]:
     """Run each seed's scenario as changed by `adjust`, which must be picklable."""
     samples = [adjust(random_scenario(seed)) for seed in range(len(ROBOTS))]
-    warm_up(samples)
+    warm_up(samples[robot] for robot in {seed % len(ROBOTS) for seed in seeds})
     route_kind(samples[0])
     settings = [(sample.config, sample.flaws, sample.rules) for sample in samples]
     jobs = [
