@@ -8,7 +8,7 @@ from ..config import Config
 from ..errors import InputError
 from ..robots import build_model
 from ..robots.base import Motion
-from ..robots.pendulum import wheel_torques
+from ..robots.pendulum import Pendulum, wheel_torques
 from ..schema import Checked
 from ..schema import parameter as p
 from .odometry import Pose
@@ -49,7 +49,8 @@ class Balancer:
     """Follows twists with the very law that the planner's rollouts use, and nothing added."""
 
     def __init__(self, config: Config, settings: BalancerSettings | None = None) -> None:
-        if not config.model.startswith("pendulum"):
+        model = build_model(config)
+        if not isinstance(model, Pendulum):
             raise InputError(f"balancing needs a pendulum model, not {config.model}")
         self.config, self.settings = config, settings or BalancerSettings()
         if self.settings.fall_tilt <= config.max_tilt:
@@ -59,7 +60,7 @@ class Balancer:
         self.fallen = False
         self.dropped = ""  # why the last command was erased
 
-        self._model = build_model(config)
+        self._model = model
         wheel_torques(self._model, self.motion, 0.0, 0.0)  # compile before the first sample
         self._twist = (0.0, 0.0)
         self._commanded = self._imu_time = self._wheel_time = -math.inf

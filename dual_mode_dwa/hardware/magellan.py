@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 from ..config import Config
 from ..errors import InputError
-from ..robots import build_model
+from ..robots import first_order
 from ..robots.base import Motion
-from ..robots.first_order import velocity_law
 from ..schema import Checked
 from ..schema import parameter as p
 from . import rflex
@@ -23,6 +22,7 @@ REPEAT = 0.05  # s between velocity frames of one axis; the controller's watchdo
 RETRY = 1.0  # s between attempts to open the port or wake the controller
 STATUS_PERIOD = 2.0  # s; frequent polling is said to overload the link
 CREEP = 0.05  # m/s: slow enough to count as at rest, or to back away from a contact
+EMPTY, FULL, CHARGING = 20.0, 24.0, 25.0  # V
 FASTEST = (3.0, 10.0)  # m/s and rad/s that no Magellan reaches: such a report is corrupt
 
 
@@ -72,8 +72,8 @@ class Magellan:
         self.held = ""  # why the brake stays on until `set_brake(False)`
         self.dropped = ""  # why the last command was erased
 
-        self._model = build_model(config)
-        velocity_law(self._model, Motion(0.0, 0.0, 0.0, 0.0), 0.0, 0.0)  # compile before moving
+        self._model = first_order.build(config)
+        first_order.velocity_law(self._model, Motion(0.0, 0.0, 0.0, 0.0), 0.0, 0.0)  # compiles
         self._scales = (settings.counts_per_metre, settings.counts_per_radian)
         self.counters = [AxisCounter(*axis) for axis in zip(self._scales, FASTEST, strict=True)]
         self._translation_is_new = False
@@ -81,7 +81,7 @@ class Magellan:
         self._commanded = -math.inf
         self._stop_by = math.inf  # s: when a hard stop should have ended
         self._stop_failed = False
-        self._bump_direction = 0.0  # sign of the speed at the last bump
+        self._bump_speed = 0.0  # m/s, when the present contact began
         self._brake_sent: bool | None = None
         self._outbox: deque[Frame] = deque()
         self._axis_due = [0.0, 0.0]
@@ -95,6 +95,15 @@ class Magellan:
         if not self.connected:
             return f"no odometry from the controller on {self.settings.port}"
         return self.held
+
+    @property
+    def warning(self) -> str:
+        """What else an operator should know; empty if nothing."""
+        if self.status and self.status.brake and not self._stop_failed:
+            return "the brake has been set on the robot"
+        if self.status and self.status.voltage < EMPTY:
+            return "the battery is empty"
+        return self.dropped
 
     def command(self, now: float, v: float, omega: float) -> None:
         """Drive at this twist until the next one or the time-out."""
@@ -145,7 +154,7 @@ class Magellan:
             before = self.bumpers
             self.bumpers = before & ~(0xFF << shift) | report.switches << shift
             if self.bumpers & ~before:
-                self._bump(now)
+                self._bump(now, first=not before)
         elif isinstance(report, rflex.StatusReport):
             report = report._replace(voltage=report.voltage + self.settings.voltage_offset)
             self.status = report
@@ -163,10 +172,11 @@ class Magellan:
         self.pose = self.pose.moved(forward.take_travel(), turn.take_travel())
         return Odometry(self.pose, forward.velocity, turn.velocity)
 
-    def _bump(self, now: float) -> None:
-        # Odometry may already show the robot stalled, so the command tells the direction.
-        if self._twist is not None and self._twist[0]:
-            self._bump_direction = math.copysign(1.0, self._twist[0])
+    def _bump(self, now: float, first: bool) -> None:
+        if first:  # odometry may already show the robot stalled, so the command is asked first
+            self._bump_speed = (
+                self._twist[0] if self._twist else self.counters[TRANSLATION].velocity
+            )
         self.held = "bumped: release the brake to go on"
         self._stop(now, "")
 
@@ -206,7 +216,7 @@ class Magellan:
             self.link.open()
         self._outbox = deque([Frame(*rflex.RESTORE_DEFAULTS), *self._requests(True)])
         self._axis_due = [-math.inf, -math.inf]
-        self._brake_sent, self._status_due = None, -math.inf
+        self._brake_sent = None
 
     def _requests(self, on: bool) -> list[Frame]:
         sonar = rflex.run_sonar(on and self.settings.sonar)
@@ -220,7 +230,7 @@ class Magellan:
             if self._outbox:
                 return self._outbox.popleft()
             if brake != self._brake_sent and (brake or self.connected):
-                self._brake_sent = brake
+                self._brake_sent, self.status, self._status_due = brake, None, -math.inf
                 return rflex.brake(brake)
             if self.connected and now >= self._status_due:
                 self._status_due = now + STATUS_PERIOD
@@ -246,9 +256,10 @@ class Magellan:
         v, omega = (counter.velocity for counter in self.counters)
         forward = turn = 0.0
         if any(self._twist):
-            forward, turn = velocity_law(self._model, Motion(v, omega, 0.0, 0.0), *self._twist)
+            measured = Motion(v, omega, 0.0, 0.0)
+            forward, turn = first_order.velocity_law(self._model, measured, *self._twist)
         if self.bumpers:  # which switch faces where is unknown: only back off, slowly
-            forward = 0.0 if forward * self._bump_direction > 0 else _clip(forward, CREEP)
+            forward = 0.0 if forward * self._bump_speed > 0 else _clip(forward, CREEP)
         slowing = (config.velocity_gain * forward - v) * v < 0
         return (
             (_clip(forward, config.max_speed), config.braking if slowing else config.max_accel),

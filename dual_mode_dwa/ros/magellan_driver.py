@@ -12,14 +12,12 @@ from std_srvs.srv import SetBool
 
 from ..hardware import rflex, sonar
 from ..hardware.link import FRAME_GAP
-from ..hardware.magellan import Magellan, MagellanSettings, Odometry
+from ..hardware.magellan import CHARGING, EMPTY, FULL, Magellan, MagellanSettings, Odometry
 from ..messages import State
 from ..schema import parameter as p
 from .driver import Driver
 from .parameters import declare, declare_robot, warn_of_misspellings
 from .process import run
-
-EMPTY, FULL, CHARGING = 20.0, 24.0, 25.0  # V
 
 
 @dataclass(frozen=True)
@@ -62,10 +60,9 @@ class MagellanDriver(Driver):
                 self._publish_sonar(reading)
             else:
                 self._bumpers.publish(UInt16(data=base.bumpers))
-        low = base.status is not None and base.status.voltage < EMPTY
         self.publish_health(
             base.problem,
-            base.dropped or ("the battery is empty" if low else ""),
+            base.warning,
             port=self._settings.port,
             voltage=f"{base.status.voltage:.2f}" if base.status else "unknown",
             brake=base.status.brake if base.status else "unknown",

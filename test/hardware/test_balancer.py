@@ -1,5 +1,6 @@
 """The pendulum driver's logic, at 200 Hz on the nonlinear plant and from its sensors alone."""
 
+import collections
 import math
 
 import numpy as np
@@ -109,6 +110,19 @@ def test_a_few_bad_samples_stop_it_and_a_dead_sensor_cuts_the_torque(spoil):
     assert bench.torques[-1] == (0, 0)
     assert np.isfinite(bench.torques).all()
     assert np.isfinite(bench.balancer.pose).all()
+
+
+def test_it_bears_twenty_milliseconds_of_latency():
+    bench, samples = Bench(), collections.deque(maxlen=5)
+
+    def delay(*sample):
+        samples.append(sample)
+        return samples[0]
+
+    bench.run(3, (1.0, 1.0), delay)
+    bench.run(3, (0.0, 0.0), delay)
+    assert np.abs(bench.tilts).max() < 0.3
+    assert np.abs(bench.torques[-100:]).max() < 0.01
 
 
 def test_wheel_angles_may_wrap():

@@ -191,6 +191,7 @@ def test_the_brake_is_asked_for_again_but_never_taken_from_an_operator(cruising)
     cruising.robot.brake = True
     cruising.run(5, (0.9, 0.0))
     assert cruising.robot.brake
+    assert "set on the robot" in cruising.driver.warning
     cruising.driver.set_brake(cruising.robot.time, True)
     cruising.run(0.1)
     cruising.robot.brake = False
