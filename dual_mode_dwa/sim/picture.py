@@ -107,12 +107,12 @@ def save_picture(run: Simulation, path: Path) -> None:
     if shape < 0.8:  # a wide map goes above the charts, a tall one beside them
         height = 10.5 * shape + 1.0
         figure = Figure(figsize=(12, height + 3), constrained_layout=True)
-        above, below = figure.subfigures(2, 1, height_ratios=(height, 2.7))
+        above, below = np.array(figure.subfigures(2, 1, height_ratios=(height, 2.7)))
         map_axes, chart_axes = above.subplots(), below.subplots(1, charts)
     else:
         width = max(6.5 / shape + 1.5, 5.0)
         figure = Figure(figsize=(width + 5, 8), constrained_layout=True)
-        left, right = figure.subfigures(1, 2, width_ratios=(width, 5))
+        left, right = np.array(figure.subfigures(1, 2, width_ratios=(width, 5)))
         map_axes, chart_axes = left.subplots(), right.subplots(charts, 1)
     _draw_map(map_axes, run, view)
     _draw_charts(chart_axes, run)

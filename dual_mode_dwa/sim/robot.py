@@ -96,7 +96,7 @@ class SimulatedRobot:
             if self.world.obstacles:
                 self.judge(tracks.pop())
         self.time = end
-        self.judge(np.concatenate(tracks or [[self.state]]))
+        self.judge(np.concatenate(tracks) if tracks else np.array([self.state]))
 
     def judge(self, track: Track) -> None:
         """Look for collisions and tilt along a motion; for callers that drive `plant` directly."""

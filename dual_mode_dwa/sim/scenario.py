@@ -72,23 +72,23 @@ class Scenario:
 
     def check(self) -> None:
         """Raise InputError if the start or a goal is malformed or in a wall."""
-        world = World(self.grid)
         as_numbers("start", self.start, "x, y, yaw")
         as_numbers("goal", self.goal, "x, y", "x, y, yaw")
-        places = [("start", self.start), *(("waypoint", w) for w in self.waypoints)]
-        for name, place in [*places, ("goal", self.goal)]:
-            where = f"the {name} ({place[0]:g}, {place[1]:g})"
-            if max(map(abs, place[:2])) > 1e8:
+        grid, (rows, columns) = self.grid, self.grid.occupied.shape
+        waypoints = (("waypoint", waypoint) for waypoint in self.waypoints)
+        for name, (x, y, *_) in (("start", self.start), *waypoints, ("goal", self.goal)):
+            where = f"the {name} ({x:g}, {y:g})"
+            if max(abs(x), abs(y)) > 1e8:
                 raise InputError(f"{where} is too far from the map")
-            column, row = map(math.floor, self.grid.to_cells(place[:2]))
-            rows, columns = self.grid.occupied.shape
-            if 0 <= row < rows and 0 <= column < columns and world.grid.occupied[row, column]:
-                kind = (
-                    "unknown space, which is solid" if self.grid.unknown[row, column] else "a wall"
-                )
-                raise InputError(f"{where} is in {kind}")
-            if name == "start" and world.clearance(self.config, place) <= 0:
-                raise InputError(f"at {where} the robot's body is in a wall")
+            column, row = map(math.floor, grid.to_cells((x, y)))
+            if 0 <= row < rows and 0 <= column < columns:
+                if grid.occupied[row, column]:
+                    raise InputError(f"{where} is in a wall")
+                if grid.unknown[row, column]:
+                    raise InputError(f"{where} is in unknown space, which counts as a wall")
+        if World(grid).clearance(self.config, self.start) <= 0:
+            x, y, _ = self.start
+            raise InputError(f"at the start ({x:g}, {y:g}) the robot's body is in a wall")
 
 
 def shipped_scenarios() -> list[str]:

@@ -45,7 +45,8 @@ def run_experiments(
     names: Sequence[str], budgets: Sequence[float], folder: Path, processes: int, fresh: bool
 ) -> list[Row]:
     """Run every trial in every scenario. Cost is relative to the tracker if both arrived."""
-    jobs, labels = [], []
+    jobs = []
+    labels: list[Row] = []
     scenarios = [load_scenario(name) for name in names]
     for base in scenarios:
         for trial, changes in trials(budgets).items():
@@ -85,8 +86,8 @@ def _cost(run: Simulation, **weights: float) -> float:
     """Integrate the paper's running cost L along the plant's true trajectory."""
     goal_x, goal_y = run.scenario.goal[:2]
     to_goal = np.hypot(run.column("x") - goal_x, run.column("y") - goal_y)
-    columns = (run.column(name) for name in ("v", "omega", "tilt", "clearance"))
-    rate = running_cost_of(run.scenario.config.updated(weights), *columns, to_goal)
+    v, omega, tilt, clearance = map(run.column, ("v", "omega", "tilt", "clearance"))
+    rate = running_cost_of(run.scenario.config.updated(weights), v, omega, tilt, clearance, to_goal)
     return float(rate[1:] @ np.diff(run.column("t")))
 
 

@@ -36,7 +36,8 @@ def run_routes(
 ) -> list[Row]:
     """Drive numbered routes with the template's robot, flaws and rules; return a row a run."""
     digests = {path: _digest(path) for path in dict.fromkeys(r.map for r in routes.values())}
-    jobs, labels = [], []
+    jobs = []
+    labels: list[Row] = []
     for number, route in routes.items():
         for repeat in range(repeats):
             rules = template.rules.updated({"seed": template.rules.seed + repeat})
