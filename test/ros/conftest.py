@@ -1,5 +1,6 @@
 import functools
 import importlib.util
+import shutil
 import sys
 from pathlib import Path
 
@@ -23,7 +24,7 @@ def ros(tmp_path):
 
 @pytest.fixture(scope="session")
 def provide_interfaces(request, tmp_path_factory):
-    """A function that makes packages of `ros_interfaces` importable."""
+    """A function that makes packages of `ros_interfaces` importable; for session fixtures."""
     _require_rclpy()
     from ros_interfaces import provide
 
@@ -36,6 +37,13 @@ def provide_interfaces(request, tmp_path_factory):
 def nav2_interfaces(provide_interfaces):
     """nav2_msgs and map_msgs, or as much of them as the tests use."""
     provide_interfaces("nav2_msgs", "map_msgs")
+
+
+@pytest.fixture(scope="session")
+def other_actions(provide_interfaces):
+    """FollowPath with the fields of Humble and of Lyrical."""
+    provide_interfaces("other_nav2_msgs")
+    return importlib.import_module("other_nav2_msgs.action")
 
 
 @pytest.fixture
@@ -60,8 +68,8 @@ def installed(ros, monkeypatch):
     for folder in (index, share, programs):
         folder.mkdir(parents=True)
     (index / name).touch()
-    for entry in ("launch", "config", "package.xml"):
-        (share / entry).symlink_to(ROOT / entry)
+    for entry in ("launch", "config"):
+        shutil.copytree(ROOT / entry, share / entry)
     for module in (ROOT / name / "ros").glob("*.py"):
         if "\ndef main(" in module.read_text():
             program = programs / module.stem

@@ -213,21 +213,15 @@ def test_refuses_to_drive_beside_a_second_server(ros, base):
     rival.destroy()
 
 
-def test_humbles_fields(provide_interfaces, base):
-    provide_interfaces("other_nav2_msgs")
-    from other_nav2_msgs.action import Humble
-
-    client = Client(base, Humble)
+def test_humbles_fields(other_actions, base):
+    client = Client(base, other_actions.Humble)
     assert client.outcome(client.send(np.empty((0, 3)))) == (ABORTED, None)
     assert client.outcome(client.send(FAR[:20])) == (SUCCEEDED, None)
     assert client.feedback[0].distance_to_goal == pytest.approx(0.95, abs=0.1)
 
 
-def test_lyricals_fields(provide_interfaces, base):
-    provide_interfaces("other_nav2_msgs")
-    from other_nav2_msgs.action import Lyrical
-
-    client = Client(base, Lyrical)
+def test_lyricals_fields(other_actions, base):
+    client = Client(base, other_actions.Lyrical)
     assert not client.send(np.empty((0, 3))).accepted
     assert not client.send(FAR[:20], controller_id="Unheard").accepted
     assert client.outcome(client.send(line((0, -0.2), (2, -0.2), yaw=0.0))) == (SUCCEEDED, 0)
