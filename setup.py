@@ -19,7 +19,9 @@ ROS_INTERFACE_BUILD = [
     "ros-ament-cmake-gtest==2.7.3",
     "ros-ament-cmake-gmock==2.7.3",
     "ros-ament-cmake-pytest==2.7.3",
+    "catkin-pkg",
     "cmake",
+    "setuptools",
 ]
 
 setup(

@@ -7,7 +7,7 @@ from ..config import FORMAT_VERSION
 from ..errors import InputError
 from ..files import make_folder, write_json
 from . import FAILURE, SUCCESS
-from .options import add_batch_options, add_out
+from .options import add_batch_options, add_out, add_run_options, adjusted
 
 
 def add_command(subparsers: Any) -> None:
@@ -16,6 +16,7 @@ def add_command(subparsers: Any) -> None:
     add = parser.add_argument
     add("scenarios", nargs="*", help="default: the three corridors and the pendulum's tour")
     add("--budgets", type=float, nargs="+", metavar="MS", help="time budgets of refinement")
+    add_run_options(parser)
     add_batch_options(parser)
     add_out(parser, "out/experiments")
     parser.set_defaults(handler=_experiments)
@@ -28,14 +29,18 @@ def add_command(subparsers: Any) -> None:
 
 
 def _experiments(arguments: argparse.Namespace) -> int:
+    if arguments.mode:
+        raise InputError("--mode does not apply: each trial has its own")
     if not all(0 < budget <= 1000 for budget in arguments.budgets or ()):
         raise InputError("--budgets must be above 0 and at most 1000 ms")
 
     from ..sim.benchmarks import experiments, results
+    from ..sim.scenario import load_scenario
 
-    names, folder = arguments.scenarios or experiments.SCENARIOS, make_folder(arguments.out)
-    budgets = arguments.budgets or experiments.BUDGETS
-    rows = experiments.run_experiments(names, budgets, folder, arguments.jobs, arguments.fresh)
+    names = arguments.scenarios or experiments.SCENARIOS
+    scenarios = [adjusted(load_scenario(name), arguments) for name in names]
+    budgets, folder = arguments.budgets or experiments.BUDGETS, make_folder(arguments.out)
+    rows = experiments.run_experiments(scenarios, budgets, folder, arguments.jobs, arguments.fresh)
     results.save_results(folder, rows, {})
     experiments.plot_experiments(folder / "experiments.png", rows)
     print(results.as_table(rows, experiments.COLUMNS))

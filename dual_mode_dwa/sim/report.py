@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..config import FORMAT_VERSION
 from ..files import write_json, write_table
-from .loop import Sample, Simulation
+from .loop import AT_REST, Sample, Simulation
 
 
 def summary(run: Simulation) -> dict[str, Any]:
@@ -45,22 +46,23 @@ def summary(run: Simulation) -> dict[str, Any]:
     }
 
 
-def cruising_speed(run: Simulation) -> float:
-    """Return the mean speed between the ramps; NaN if the run is too short to have any such part.
+def cruising_times(run: Simulation) -> NDArray[np.float64]:
+    """Return how long each sample lasted, or 0 if it lies outside the part between the ramps.
 
     The ramps are the first and last stretches of time that the config's limits need to reach the
     cruise speed from rest and to stop from it. They do not depend on how the robot drove.
     """
-    config, t, v = run.scenario.config, run.column("t"), np.abs(run.column("v"))
-    moving = t[v > 0.02]
-    if not len(moving):
-        return math.nan
-    start = moving[0] + config.cruise / config.max_accel
-    end = moving[-1] - config.cruise / config.braking
-    between = (start <= t[:-1]) & (t[:-1] < end)
-    if not between.any():
-        return math.nan
-    return float(np.average(v[:-1][between], weights=np.diff(t)[between]))
+    config, t = run.scenario.config, run.column("t")
+    moving = t[np.abs(run.column("v")) > AT_REST]
+    start = moving.min(initial=math.inf) + config.cruise / config.max_accel
+    end = moving.max(initial=0) - config.cruise / config.braking
+    return np.diff(t, append=t[-1]) * ((start <= t) & (t < end))
+
+
+def cruising_speed(run: Simulation) -> float:
+    """Return the mean speed between the ramps; NaN if the run is too short to have such a part."""
+    times = cruising_times(run)
+    return float(np.abs(run.column("v")) @ times / times.sum()) if times.any() else math.nan
 
 
 def limits_broken(run: Simulation) -> str:

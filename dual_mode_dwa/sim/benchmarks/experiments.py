@@ -1,6 +1,7 @@
 """The paper's trials: the tracker alone, the search alone, and refinement at several budgets."""
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,12 +9,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from ...mpc.costs import running_cost_of
 from ..loop import Simulation, simulate
 from ..picture import BLUE, GREEN, GREY, ORANGE, RED, save_figure, save_picture
-from ..report import summary
-from ..scenario import Scenario, load_scenario
+from ..report import cruising_times, summary
+from ..scenario import Scenario
 from .batch import Job, Row, run_jobs
 from .suite import warm_up
 
@@ -26,6 +28,7 @@ COLUMNS = (
     "time_s",
     "cost",
     "relative_cost",
+    "relative_cruising_cost",
     "cycle_ms_mean",
     "share_of_cruise",
     "max_tilt_rad",
@@ -42,12 +45,15 @@ def trials(budgets: Sequence[float]) -> dict[str, dict[str, Any]]:
 
 
 def run_experiments(
-    names: Sequence[str], budgets: Sequence[float], folder: Path, processes: int, fresh: bool
+    scenarios: Sequence[Scenario],
+    budgets: Sequence[float],
+    folder: Path,
+    processes: int,
+    fresh: bool,
 ) -> list[Row]:
     """Run every trial in every scenario. Cost is relative to the tracker if both arrived."""
     jobs = []
     labels: list[Row] = []
-    scenarios = [load_scenario(name) for name in names]
     for base in scenarios:
         for trial, changes in trials(budgets).items():
             scenario = base.replace(config=base.config.updated(changes))
@@ -57,10 +63,13 @@ def run_experiments(
             labels.append({"scenario": base.name, "trial": trial})
     warm_up(scenarios)
     rows = [a | b for a, b in zip(labels, run_jobs(jobs, processes, fresh), strict=True)]
-    costs = {(r["scenario"], r["trial"]): r["cost"] for r in rows if r["outcome"] == "arrived"}
-    for row in rows:
-        own_cost, tracker = (costs.get((row["scenario"], t)) for t in (row["trial"], "tracker"))
-        row["relative_cost"] = round(own_cost / tracker, 4) if own_cost and tracker else None
+    arrivals = {(row["scenario"], row["trial"]): row for row in rows if row["outcome"] == "arrived"}
+    for row, name in itertools.product(rows, ("cost", "cruising_cost")):
+        own_cost, tracker = (
+            arrivals.get((row["scenario"], trial), {}).get(name)
+            for trial in (row["trial"], "tracker")
+        )
+        row[f"relative_{name}"] = round(own_cost / tracker, 4) if own_cost and tracker else None
     return rows
 
 
@@ -68,12 +77,13 @@ def _trial(scenario: Scenario, folder: Path) -> Row:
     run = simulate(scenario)
     save_picture(run, folder / "run.png")
     row, cycle_ms = summary(run), run.column("cycle_ms")[:-1]
-    cost = _cost(run)
+    rate, times = _cost_rate(run), np.diff(run.column("t"), prepend=0.0)
     figures = {
-        "cost": cost,
-        "speed_cost": cost - _cost(run, speed_weight=0),
-        "turn_cost": cost - _cost(run, turn_weight=0),
-        "barrier_cost": _cost(run, speed_weight=0, turn_weight=0),
+        "cost": rate @ times,
+        "cruising_cost": rate @ cruising_times(run),  # no planner can avoid the ramps' cost
+        "speed_cost": (rate - _cost_rate(run, speed_weight=0)) @ times,
+        "turn_cost": (rate - _cost_rate(run, turn_weight=0)) @ times,
+        "barrier_cost": _cost_rate(run, speed_weight=0, turn_weight=0) @ times,
         "cycle_ms_mean": cycle_ms.mean(),
         "cycle_ms_deviation": cycle_ms.std(),
         "share_of_cruise": (row["cruising_speed_mps"] or math.nan) / scenario.config.cruise,
@@ -82,13 +92,12 @@ def _trial(scenario: Scenario, folder: Path) -> Row:
     return row | {k: round(float(x), 4) if math.isfinite(x) else None for k, x in figures.items()}
 
 
-def _cost(run: Simulation, **weights: float) -> float:
-    """Integrate the paper's running cost L along the plant's true trajectory."""
+def _cost_rate(run: Simulation, **weights: float) -> NDArray[np.float64]:
+    """Return the paper's running cost L at each sample of the plant's true trajectory."""
     goal_x, goal_y = run.scenario.goal[:2]
     to_goal = np.hypot(run.column("x") - goal_x, run.column("y") - goal_y)
     v, omega, tilt, clearance = map(run.column, ("v", "omega", "tilt", "clearance"))
-    rate = running_cost_of(run.scenario.config.updated(weights), v, omega, tilt, clearance, to_goal)
-    return float(rate[1:] @ np.diff(run.column("t")))
+    return running_cost_of(run.scenario.config.updated(weights), v, omega, tilt, clearance, to_goal)
 
 
 def plot_experiments(path: Path, rows: Sequence[Row]) -> None:
