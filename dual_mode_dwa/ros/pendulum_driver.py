@@ -68,18 +68,25 @@ class PendulumDriver(Driver):
 
     def stop(self, reason: str) -> None:
         """Come to rest if that is still possible, then cut the torque."""
-        balancer, deadline = self._balancer, time.monotonic() + SETTLING_TIME
         self._ending = True
-        balancer.stop("ending")
+        self._balancer.stop("ending")
         try:
-            while reason.startswith("SIG") and time.monotonic() < deadline:
-                v, omega, tilt, _ = balancer.motion
-                if balancer.problem(now(self)) or max(abs(v), abs(omega), abs(tilt)) < 0.03:
-                    break
-                self.executor.spin_once(timeout_sec=0.1)
+            if reason.startswith("SIG"):
+                self._settle()
         finally:
             self._send(0.0, 0.0)
         self.get_logger().info(f"Torque cut: {reason}")
+
+    def _settle(self) -> None:
+        began = t = now(self)
+        ticked = time.monotonic()  # a simulator that has ended too leaves the clock standing
+        while abs(t - began) < SETTLING_TIME and time.monotonic() - ticked < 2.0:
+            v, omega, tilt, _ = self._balancer.motion
+            if self._balancer.problem(t) or max(abs(v), abs(omega), abs(tilt)) < 0.03:
+                return
+            self.executor.spin_once(timeout_sec=0.1)
+            if now(self) != t:
+                t, ticked = now(self), time.monotonic()
 
     def _on_command(self, v: float, omega: float) -> None:
         if not self._ending:
