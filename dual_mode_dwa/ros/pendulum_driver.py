@@ -7,6 +7,9 @@ from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
+from rclpy.clock import Clock, ClockType
+from rclpy.qos import qos_profile_sensor_data
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Imu, JointState, LaserScan
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
@@ -21,6 +24,7 @@ from ..schema import parameter as p
 from .broadcast import to_transform
 from .conversions import NEWEST, now, seconds, yaw_and_pitch
 from .driver import Driver
+from .inbox import Inbox, PolledClock
 from .parameters import declare, declare_robot, warn_of_misspellings
 from .process import run
 
@@ -42,8 +46,11 @@ class Settings(BalancerSettings):
     start_yaw: float = p(0.0, "rad", "The heading with which odometry begins", -7, 7)
 
 
-class PendulumDriver(Driver):
-    """IMU, wheel states and cmd_vel in; wheel torques and odometry with tilt out."""
+class PendulumDriver(PolledClock, Driver):
+    """IMU, wheel states and cmd_vel in; wheel torques and odometry with tilt out.
+
+    Waking the executor is most of the cost, so wheels and clock are read when the IMU wakes it.
+    """
 
     def __init__(self) -> None:
         super().__init__("pendulum_driver")
@@ -52,18 +59,19 @@ class PendulumDriver(Driver):
         self._balancer.pose = Pose(settings.start_x, settings.start_y, settings.start_yaw)
         warn_of_misspellings(self)
         self._samples: deque[tuple[float, float]] = deque(maxlen=200)  # the IMU's stamp and pitch
-        self._answered = self._reported = -math.inf
+        self._answered, self._reported = self.read_clock(), -math.inf
         self._torques = [
             self.create_publisher(Float64, f"{side}_wheel/torque", 1) for side in ("left", "right")
         ]
         self._scan = self.create_publisher(LaserScan, "scan", 10)
-        self.create_subscription(JointState, "joint_states", self._on_wheels, NEWEST)
+        self._joint_states = Inbox(self, JointState, "joint_states", qos_profile_sensor_data)
         self.create_subscription(Imu, "imu", self._on_imu, NEWEST)
         self.create_subscription(LaserScan, "scan_tilted", self._on_scan, NEWEST)
         self.create_service(Trigger, "arm", self._arm)
         self._ending = False
         self.listen(self._on_command)
-        self.create_timer(self._settings.sensor_timeout / 2, self._watch)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(settings.sensor_timeout / 2, self._watch, clock=steady)
         self.get_logger().info("Waiting for imu and joint_states")
 
     def stop(self, reason: str) -> None:
@@ -92,7 +100,14 @@ class PendulumDriver(Driver):
         if not self._ending:
             self._balancer.command(now(self), v, omega)
 
-    def _on_wheels(self, message: JointState) -> None:
+    def _catch_up(self) -> float:
+        """Read the clock and the wheels, and return the time."""
+        t = self.read_clock()
+        for message in self._joint_states.drain():
+            self._take_wheels(t, deserialize_message(message, JointState))
+        return t
+
+    def _take_wheels(self, t: float, message: JointState) -> None:
         joints = (self._settings.left_joint, self._settings.right_joint)
         if not all(joint in message.name for joint in joints):
             return  # another part of the robot
@@ -101,10 +116,10 @@ class PendulumDriver(Driver):
             return
         places = [message.name.index(joint) for joint in joints]
         values = [column[i] for column in (message.position, message.velocity) for i in places]
-        self._balancer.sense_wheels(now(self), WheelSample(*values))
+        self._balancer.sense_wheels(t, WheelSample(*values))
 
     def _on_imu(self, message: Imu) -> None:
-        balancer, t, rate = self._balancer, now(self), message.angular_velocity
+        balancer, t, rate = self._balancer, self._catch_up(), message.angular_velocity
         pitch = _pitch(message)
         balancer.sense_imu(t, ImuSample(pitch, rate.x, rate.y, rate.z))
         self._send(*balancer.torques(t))
@@ -117,7 +132,7 @@ class PendulumDriver(Driver):
             self.publish_odometry(State(*balancer.pose, *balancer.motion))
 
     def _watch(self) -> None:
-        t = now(self)
+        t = self._catch_up()
         if abs(t - self._answered) > self._settings.sensor_timeout:
             self._send(*self._balancer.torques(t))  # zeros, since motors keep their last torque
         span = self._samples[-1][0] - self._samples[0][0] if self._samples else 0.0
