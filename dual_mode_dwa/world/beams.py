@@ -69,13 +69,13 @@ def _within(cells: Cells, walk: Walk) -> bool:
 
 
 @inlined
-def _vote(cells: Cells, walk: Walk, occupied: bool) -> int:
+def _vote(cells: Cells, walk: Walk, occupied: bool, weight: int) -> int:
     """Count a vote on a cell's state; return 1 if that made it occupied."""
     cell = walk.row, walk.column
     if cells.occupied[cell] == occupied:
-        cells.doubt[cell] = max(cells.doubt[cell] - 1, 0)
+        cells.doubt[cell] = max(cells.doubt[cell] - weight, 0)
         return 0
-    cells.doubt[cell] += 1
+    cells.doubt[cell] += weight
     if cells.doubt[cell] < CERTAIN:
         return 0
     cells.occupied[cell], cells.doubt[cell] = occupied, 0
@@ -107,7 +107,7 @@ def sweep_beam(cells: Cells, fan: Fan, beam: int, reach: float) -> None:
         if cells.occupied[walk.row, walk.column]:
             leaves = min(walk.next_column, walk.next_row)
             if leaves < end - 4 * fan.noise and _seen_past(fan, beam, leaves):
-                _vote(cells, walk, False)
+                _vote(cells, walk, False, 1 if fan.noise > 0 else CERTAIN // 2)
         walk = _onward(walk, cos, sin)
 
 
@@ -149,7 +149,7 @@ def mark_return(cells: Cells, fan: Fan, beam: int) -> int:
         leaves = min(walk.next_column, walk.next_row)
         ended = measured < leaves - min((leaves - walk.enters) / 2, fan.noise)
         if leaves - walk.enters > 0.5:  # a cut corner says little
-            added += _vote(cells, walk, ended)
+            added += _vote(cells, walk, ended, 1)
         if cells.occupied[walk.row, walk.column]:
             cells.unknown[walk.row, walk.column] = False
             explained = True
