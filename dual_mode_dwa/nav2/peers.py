@@ -36,7 +36,7 @@ def stock_parameters(stock: ParamsFile) -> Parameters:
     }
     nodes["bt_navigator"] |= {
         "navigators": ["navigate_to_pose"],
-        "default_server_timeout": 500,
+        "default_server_timeout": 1000,
         "wait_for_service_timeout": 180_000,
     }
     return nodes

@@ -208,7 +208,7 @@ def _adjust(swap: Swap, file: ParamsFile, period: float) -> None:
             swap.notes.append(f"In Nav2's copy of the file, {node}.{key} is {new:g}, not {old:g}")
 
     # Milliseconds for a goal to be acknowledged, and for the planner's first compilation.
-    change("bt_navigator", "default_server_timeout", 20, max, 500)
+    change("bt_navigator", "default_server_timeout", 20, max, 1000)
     change("bt_navigator", "wait_for_service_timeout", 1000, max, 180_000)
     # Publication is decided on update ticks, and equal rates would skip some.
     updates = file.section(COSTMAP).number("update_frequency", 5.0)

@@ -1,5 +1,6 @@
 """The life of a node's process: however it ends, the node is first asked to stop its robot."""
 
+import faulthandler
 import importlib
 import signal
 import sys
@@ -17,6 +18,7 @@ from ..errors import InputError
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 DELIVERY_TIME = 0.2  # s for the last messages to leave before the publishers are destroyed
+TEARDOWN_TIME = 10.0  # s
 
 
 class Ending:
@@ -110,5 +112,7 @@ def _serve(node: Any, ending: Ending) -> None:
     if hasattr(node, "stop"):
         node.stop(ending.reason)
         time.sleep(DELIVERY_TIME)
+    # The robot is stopped. Should the middleware deadlock in parting, say where, and leave.
+    faulthandler.dump_traceback_later(TEARDOWN_TIME, exit=True)
     executor.shutdown(timeout_sec=1.0)
     node.destroy_node()

@@ -172,7 +172,7 @@ def test_namespaces_wildcards_and_dotted_keys():
 
 def test_only_the_copy_is_adjusted_and_only_where_needed():
     shared = {"ros__parameters": {"update_frequency": 4.0, "enabled": "KEEPOUT_ZONE_ENABLED"}}
-    original = content(bt_navigator={"default_server_timeout": 900})
+    original = content(bt_navigator={"default_server_timeout": 1900})
     original |= {"/" + COSTMAP: shared, "global_costmap": {"global_costmap": shared}}  # an anchor
     before = copy.deepcopy(original)
     file = ParamsFile(original)
@@ -184,7 +184,7 @@ def test_only_the_copy_is_adjusted_and_only_where_needed():
     assert local.get("enabled") == "KEEPOUT_ZONE_ENABLED"
     assert repr(local.get("publish_frequency")) == "8.0"  # Nav2 refuses an integer here
     assert repr(tree.get("wait_for_service_timeout")) == "180000"  # and a float here
-    assert tree.get("default_server_timeout") == 900
+    assert tree.get("default_server_timeout") == 1900
     assert written.section("velocity_smoother").get("velocity_timeout") == 0.3
     assert written.content["global_costmap"] == before["global_costmap"]
 

@@ -31,7 +31,8 @@ START_UP = 300.0  # s allowed, with a first compilation
 SET_OFF = 0.1  # m from the start at which the clock starts, as in BARN
 BARN_RADIUS, BARN_TIME = 1.0, 100.0  # m from the goal, and s allowed
 PARKED_RADIUS, PARKED_SPEED = 0.5, 0.05  # m and m/s: an arrival on any other route
-CORRIDOR = "{robot: turtlebot3, world: {size: [104, 2.5]}, start: [1, 1.25, 0], goal: [101, 1.25]}"
+CORRIDOR = "{robot: turtlebot3, world: {size: [132, 2.5]}, start: [1, 1.25, 0], goal: [131, 1.25]}"
+SPACING = 0.05  # m between the poses of a long path
 
 
 class Referee:
@@ -139,12 +140,15 @@ def follow_long_paths(controller: str, duration: float, folder: Path) -> dict[st
     ) as stack:
         client, referee = ActionClient(stack.node, FollowPath, "follow_path"), Referee(stack)
         _await_bringup(stack, client)
-        x = np.linspace(1.0, 101.0, 2000)
+        x = np.arange(1.0, 131.0, SPACING)
         poses = np.column_stack([x, 1.25 + 0.4 * np.sin(x - 1), np.arctan(0.4 * np.cos(x - 1))])
         goal = FollowPath.Goal(path=to_path(poses, to_stamp(0), "map"))
+        whole = goal.path.poses
         meter, waits = Meter(stack), []
         for _ in range(round(duration)):
             sent = time.monotonic()
+            here = int(np.searchsorted(x, referee.place[0])) if referee.lags else 0
+            goal.path.poses = whole[here : here + 2000]  # from the robot on, as a replan is
             answer = client.send_goal_async(goal)
             converted = time.monotonic()
             while time.monotonic() < sent + 1.0:
@@ -161,6 +165,7 @@ def follow_long_paths(controller: str, duration: float, folder: Path) -> dict[st
         figures = {
             "outcome": "drove" if driven > 0.1 * duration and referee.clearance > 0 else "failed",
             "distance_m": round(driven, 2),
+            "acknowledgement_ms_p50": round(1e3 * float(np.median(waits or [1.0])), 1),
             "acknowledgement_ms_max": round(1e3 * max(waits, default=1.0), 1),
         }
         return figures | referee.figures() | meter.figures()

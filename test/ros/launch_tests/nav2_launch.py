@@ -28,7 +28,7 @@ from dual_mode_dwa.ros.conversions import NEWEST, from_odometry, to_pose
 from dual_mode_dwa.ros.launching import TF_REMAPPINGS
 from dual_mode_dwa.ros.mission import go_through
 
-PATIENCE = 300  # s
+PATIENCE = 120  # s
 START = [-2.0, -0.5, 0.0]
 
 
@@ -80,6 +80,10 @@ class Swapped(unittest.TestCase):
     @classmethod
     def tearDownClass(cls):
         rclpy.shutdown()
+
+    def run(self, result=None):
+        result.failfast = True
+        return super().run(result)
 
     def tearDown(self):
         self.assertEqual(self.stock_cycles, [])
