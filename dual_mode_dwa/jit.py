@@ -4,6 +4,7 @@ import functools
 import hashlib
 import logging
 import os
+import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -15,7 +16,8 @@ from numba.core import event
 F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
-_CORE = ("world", "robots", "route", "mpc")
+_LAYERS = ("world", "robots", "route", "mpc")  # each may call the kernels of those before it
+_COMPILED_IN = re.compile(rb"\n@(kernel|inlined|allocating_kernel)|np\.dtype\(")
 
 # Barriers are infinite, so the fast-math flags that rule out inf and NaN stay off.
 OPTIONS = {"fastmath": {"contract", "arcp", "nsz"}, "error_model": "numpy"}
@@ -59,9 +61,11 @@ def _compile(function: F, **options: bool) -> F:
 def _cache_folder(source_folder: Path) -> str | None:
     """Name the cache after all the kernels' source: Numba misses edits to a callee's file."""
     digest = hashlib.sha256(Path(__file__).read_bytes())
-    for folder in sorted({source_folder, *(_PACKAGE / name for name in _CORE)}):
+    layer = source_folder.name
+    below = _LAYERS[: _LAYERS.index(layer)] if layer in _LAYERS else _LAYERS
+    for folder in (*(_PACKAGE / name for name in below), source_folder):
         for source in (path.read_bytes() for path in sorted(folder.glob("*.py"))):
-            if b"jit import" in source:
+            if _COMPILED_IN.search(source):
                 digest.update(source)
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for root in (numba.config.CACHE_DIR, home):

@@ -13,7 +13,7 @@ from ..world.pose import Pose, along_arc, sinc_and_cos, to_body, to_world
 from .costs import collision_barrier, effort_cost, motion_cost, terminal_cost
 from .problem import DURATION, OMEGA, Plan, Problem, Rollout, V
 from .rollout import aim_at, node_of, share_of
-from .stepping import Node, bounded
+from .stepping import NONE, Node, bounded, through_lags, unheard
 
 ByPose = tuple[float, float, float]
 
@@ -26,15 +26,15 @@ def differentiate(problem: Problem, plan: Plan, rollout: Rollout, d_plan: Plan) 
     end = node_of(rollout[-1]).pose
     _, d_x, d_y = terminal_cost(problem, end)
     d_pose = d_x, d_y, problem.epsilon * to_body(end, d_x, d_y)[1]
-    d_motion, d_command = Motion(0.0, 0.0, 0.0, 0.0), Twist(0.0, 0.0)
+    d_motion, d_command, d_heard = Motion(0.0, 0.0, 0.0, 0.0), NONE, NONE
     for k in range(len(rollout) - 1, 0, -1):
         step, before, node = rollout[k], node_of(rollout[k - 1]), node_of(rollout[k])
         h = problem.reference[k].t - problem.reference[k - 1].t
         by_pose, by_motion = _running(problem, problem.reference[k], step, node)
         d_pose, d_motion = _add(d_pose, by_pose, h), plus(d_motion, by_motion, h)
         d_pose, d_travel = _through_arc(before.pose, node.pose, step, d_pose)
-        d_motion, by_model = advance_adjoint(
-            problem.model, before.motion, node.command, h, d_motion, d_travel
+        d_motion, d_heard, by_model = _through_base(
+            problem, before, node.command, h, d_motion, d_heard, d_travel
         )
         effort = effort_cost(problem.weights, problem.limits, before.command, node.command, h)[1]
         d_v = d_command.v + by_model.v + h * effort.v
@@ -83,6 +83,28 @@ def _through_arc(start: Pose, end: Pose, step: Any, d_end: ByPose) -> tuple[ByPo
     d_swing = d_y * (end.x - start.x) - d_x * (end.y - start.y)
     d_turn = d_yaw + (d_swing + d_chord * step.distance * sinc_slope) / 2
     return (d_x, d_y, d_yaw + d_swing), Travel(d_chord * sinc, d_turn)
+
+
+@inlined
+def _through_base(
+    problem: Problem,
+    before: Node,
+    command: Twist,
+    h: float,
+    d_motion: Motion,
+    d_heard: Twist,
+    d_travel: Travel,
+) -> tuple[Motion, Twist, Twist]:
+    """Return the derivatives by the motion and the heard twist before, and by the command."""
+    lags = problem.limits.lags
+    mean = through_lags(lags, before.heard, command, h)[1]
+    d_motion, d_mean = advance_adjoint(problem.model, before.motion, mean, h, d_motion, d_travel)
+    v_end, v_mean = unheard(h, lags.v)
+    omega_end, omega_mean = unheard(h, lags.omega)
+    d_v = v_end * d_heard.v + v_mean * d_mean.v
+    d_omega = omega_end * d_heard.omega + omega_mean * d_mean.omega
+    d_command = Twist(d_heard.v + d_mean.v - d_v, d_heard.omega + d_mean.omega - d_omega)
+    return d_motion, Twist(d_v, d_omega), d_command
 
 
 @inlined

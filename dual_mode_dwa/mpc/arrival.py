@@ -53,7 +53,7 @@ class Arrival:
         if self.phase is Phase.SETTLING and at_rest:
             if gap > tolerance:
                 self.phase = Phase.ON_THE_WAY
-            elif self.heading_error(pose) <= 0.9 * config.yaw_tolerance:
+            elif self.heading_error(pose) <= 0.85 * config.yaw_tolerance:
                 self.phase = Phase.ARRIVED
         return self.phase
 

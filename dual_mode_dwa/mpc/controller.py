@@ -13,6 +13,7 @@ from ..robots.base import Twist
 from ..route.legs import Route, follow_on
 from ..route.polyline import checked_path
 from ..world.grid import Grid
+from ..world.pose import along_arc
 from .actuation import Actuation
 from .arrival import Arrival
 from .cycle import Cycle, Now
@@ -32,10 +33,8 @@ class Controller:
 
     def __init__(self, config: Config) -> None:
         self._grid: Grid | None = None
-        self._speed_limit = math.inf
         self._cycle = _compiled(config, None)
         self._actuation = Actuation(config, self._cycle.model)
-        self._limits = Limits.of(config, math.inf)
         self.reset()
 
     @property
@@ -73,15 +72,13 @@ class Controller:
         """Limit the speed, in m/s, for this path and later ones. None lifts the limit."""
         if speed is not None and not speed > 0:
             raise InputError(f"a speed limit must be above 0 m/s, or None, not {speed}")
-        self._speed_limit = math.inf if speed is None else float(speed)
-        self._limits = Limits.of(self.config, self._speed_limit)
+        self._actuation.speed_limit = math.inf if speed is None else float(speed)
 
     def reconfigure(self, config: Config) -> None:
         """Change parameters on the move. The map, the path and the last command stay."""
         self._cycle = _compiled(config, self._grid)
         self._cycle.follow(self._route)
         self._actuation.configure(config, self._cycle.model)
-        self._limits = Limits.of(config, self._speed_limit)
 
     def reset(self) -> None:
         """Forget the path and the commands sent, as after something else has driven the robot."""
@@ -102,10 +99,10 @@ class Controller:
             command = Command(0.0, 0.0, Status.FAULT, fault)
         else:
             timings: dict[str, float] = {}
-            node = self._actuation.observe(t, state, self._limits)
-            command = self._decide(node, timings)
+            node, limits = self._actuation.observe(t, state)
+            command = self._decide(node, limits, timings)
             wanted = Twist(command.v, command.omega)
-            command.v, command.omega = self._actuation.send(node, wanted, self._limits)
+            command.v, command.omega = self._actuation.send(node, limits, wanted)
             command.timings = timings
         command.remaining = 0.0 if self._route is None else self._route.remaining
         command.timings["total"] = time.perf_counter() - started
@@ -119,7 +116,7 @@ class Controller:
                 return f"the robot's {name} is {value}, which cannot be right"
         return "the robot has fallen" if abs(state.tilt) > 2 * self.config.max_tilt else ""
 
-    def _decide(self, node: Node, timings: dict[str, float]) -> Command:
+    def _decide(self, node: Node, limits: Limits, timings: dict[str, float]) -> Command:
         if self._new_path is not None:
             path, self._new_path = self._new_path, None
             self._route = follow_on(self._route, path, node.pose[:2])
@@ -127,16 +124,20 @@ class Controller:
             self._cycle.follow(self._route)
         if self._grid is None:
             return Command(0.0, 0.0, Status.IDLE, "there is no map")
-        actuation, v = self._actuation, node.motion.v
-        speed = actuation.speed if abs(actuation.speed - v) < 2 * SLOW else v
+        actuation, model, v = self._actuation, self._cycle.model, node.motion.v
+        speed = actuation.ahead.speed if abs(actuation.ahead.speed - v) < 2 * SLOW else v
         slow = max(abs(speed), abs(node.command.v)) < SLOW
         at_rest = (
             actuation.sent == (0.0, 0.0)
             and abs(speed) < AT_REST.v
-            and abs(actuation.turn_rate) < AT_REST.omega
+            and abs(actuation.turn.speed) < AT_REST.omega
+        )
+        lag, turn_lag = model.lag + limits.lags.v, model.turn_lag + limits.lags.omega
+        rest = (
+            along_arc(node.pose, speed * lag, actuation.turn.speed * turn_lag) if at_rest else None
         )
         speed = 0.0 if slow else node.command.v if abs(speed) < SLOW else speed
-        now = Now(actuation.clock, actuation.elapsed, node, self._limits, speed, at_rest, timings)
+        now = Now(actuation.clock, actuation.elapsed, node, limits, speed, rest, timings)
         return self._cycle.decide(now, self._arrival)
 
 

@@ -11,7 +11,7 @@ from ..config import Config
 from ..jit import bound
 from ..messages import Command, Status
 from ..robots import build_model
-from ..robots.base import Motion, Twist
+from ..robots.base import Twist
 from ..route.band import NO_BAND, SEARCH_AHEAD
 from ..route.guide import Advice, Guide
 from ..route.legs import Route
@@ -25,16 +25,18 @@ from ..route.reference import (
     time_band,
 )
 from ..route.turning import Turn
+from ..route.yielding import give_way_at
 from ..world.grid import Grid
-from ..world.pose import pose_at, to_world
+from ..world.pose import Pose, to_world
 from ..world.scene import Scene, Surroundings
 from .arrival import Arrival, Phase, Stalls
 from .dwa import best_arc
 from .problem import Problem, Weights
 from .solver import Solver
-from .stepping import Limits, Node, ramped
-from .stopping import Stopper
+from .stepping import STILL, Limits, Node, ramped
+from .stopping import STRAIGHT, Steering, Stopper
 
+GIVING_WAY = "giving way to something that moves"
 UNSEEN_LIMIT = "speed is limited to what can be stopped within the seen part of the map"
 
 
@@ -46,8 +48,12 @@ class Now(NamedTuple):
     node: Node
     limits: Limits
     speed: float  # m/s; exactly 0 once the robot is slow enough to turn on the spot
-    at_rest: bool
+    resting_pose: Pose | None  # where it will be, once it is all but at rest
     timings: dict[str, float]
+
+    @property
+    def at_rest(self) -> bool:
+        return self.resting_pose is not None
 
 
 class Cycle:
@@ -55,23 +61,33 @@ class Cycle:
 
     def __init__(self, config: Config, grid: Grid) -> None:
         self.config, self.model = config, build_model(config)
-        self._pace, self._weights = Pace.of(config, self.model.lag), Weights.of(config)
+        self._pace, self._weights = self._pace_within(Limits.of(config)), Weights.of(config)
         self._reference = blank_reference(config)
         self._guide, self._final_turn, self._stalls = Guide(config, self._pace), Turn(), Stalls()
         self._route: Route | None = None
         self.surroundings = Surroundings(config, grid)
 
-        limits = Limits.of(config, math.inf)
-        node = Node(pose_at(0, 0, 0), Motion(0.0, 0.0, 0.0, 0.0), Twist(0.0, 0.0))
-        self.surroundings.cover(node.pose, np.zeros((1, 2)))
+        self.surroundings.cover(STILL.pose, np.zeros((1, 2)))
         self.surroundings.invalidate()
-        scene = self.surroundings.scene
+        scene, limits = self.surroundings.scene, Limits.of(config)
         example = Problem(
-            self.model, limits, self._weights, scene, node, self._reference, *[0.0] * 3
+            self.model, limits, self._weights, scene, STILL, self._reference, *[0.0] * 3
         )
         self.solver = Solver(config, example)
-        self._stopper = Stopper(config, self.model, limits, scene, node)
+        self._stopper = Stopper(config, self.model, scene)
         self._time_band = bound(time_band, NO_BAND, 0, *[0.0] * 4, self._pace, self._reference)
+
+    def _pace_within(self, limits: Limits) -> Pace:
+        config = self.config
+        return Pace(
+            limits.accel,
+            limits.braking,
+            TURN_SHARE * limits.omega,
+            TURN_SHARE * limits.turn_accel,
+            config.max_lateral_accel,
+            config.period + config.reaction_time + self.model.lag + limits.lags.v,
+            config.epsilon,
+        )
 
     def follow(self, route: Route | None) -> None:
         if route is not self._route:
@@ -84,13 +100,15 @@ class Cycle:
     def forget(self) -> None:
         self.follow(None)
         self.solver.forget()
-        self._stopper.forget()
+        self._stopper.proven = STRAIGHT
         self._guide, self._final_turn = Guide(self.config, self._pace), Turn()
         self._stalls = Stalls()
 
     def decide(self, now: Now, arrival: Arrival) -> Command:
         """Return the twist that the base should aim for, which can be stopped behind."""
+        self._pace = self._pace_within(now.limits)
         self._look(now)
+        self.surroundings.watch(now.t, now.node.pose, self._guide.lookahead * SPACING)
         if self._route is None:
             return self._brake(now, Status.IDLE, "there is no path")
         guide, pose = self._guide, now.node.pose
@@ -100,7 +118,9 @@ class Cycle:
         if self._stalls.update(self.config, now.t, pose, excused):
             guide.relay()
         stuck = guide.at_end or self._stalls.count > 0 or now.at_rest
-        phase = arrival.update(self.config, pose, self._remaining(), stuck, now.at_rest)
+        phase = arrival.update(
+            self.config, now.resting_pose or pose, self._remaining(), stuck, now.at_rest
+        )
         if phase is Phase.ARRIVED:
             return self._brake(now, Status.ARRIVED)
         if phase is Phase.SETTLING:
@@ -116,8 +136,12 @@ class Cycle:
             now.speed,
             self._stalls.count,
         )
+        wait_at = self._give_way(now)
+        if wait_at - guide.s < SPACING:
+            self._stalls.update(self.config, now.t, pose, excused=True)
+            return self._brake(now, Status.BRAKING, GIVING_WAY)
         if advice is Advice.DRIVE:
-            return self._drive(now)
+            return self._drive(now, wait_at)
         if advice is Advice.TURN:
             return self._turn(now, guide.turn.angle)
         return self._halt(now, guide.obstacle)
@@ -138,7 +162,7 @@ class Cycle:
 
     def _places(self, now: Now) -> NDArray[np.float64]:
         pose, v = now.node.pose, min(abs(now.node.motion.v), 2 * self.config.max_speed)
-        stop = min(v * (self._pace.lag + v / (2 * BRAKING_SHARE * self._pace.braking)), 40.0)
+        stop = min(self._pace.stopping_distance(v), 40.0)
         ahead = to_world(pose, math.copysign(stop, now.node.motion.v), 0.0)
         places = [np.array([pose[:2], ahead])]
         if self.config.mode == "dwa":
@@ -152,7 +176,17 @@ class Cycle:
         places.append(np.array([points["x"], points["y"]]).T)
         return np.ascontiguousarray(np.concatenate(places))
 
-    def _drive(self, now: Now) -> Command:
+    def _give_way(self, now: Now) -> float:
+        """Return where on the band to wait for something that moves, or infinity."""
+        guide, movers = self._guide, self.surroundings.movers.at(now.t)
+        if not (movers and len(guide.band.points)):
+            return math.inf
+        ahead, size = guide.band.points[guide.index :], self.surroundings.scene.footprint.outer
+        return give_way_at(
+            movers, ahead, guide.s, abs(now.speed), self.config.cruise, self._pace, size
+        )
+
+    def _drive(self, now: Now, wait_at: float) -> Command:
         """Time the reference afresh, search, refine, and check the stop."""
         config, guide, limits = self.config, self._guide, now.limits
         direction = guide.band.direction
@@ -161,9 +195,10 @@ class Cycle:
         in_sight = approach_speed(guide.seen - guide.s, braking, lag + SPACING)
         reason = UNSEEN_LIMIT if in_sight < cruise and guide.seen < guide.stop else guide.obstacle
         speed, cruise = max(direction * now.node.motion.v, 0.0), min(cruise, in_sight)
+        stop, reason = (wait_at, GIVING_WAY) if wait_at < guide.stop else (guide.stop, reason)
         reference, pace = self._reference, self._pace
-        self._time_band(
-            guide.band, guide.index, guide.s, speed, guide.stop, cruise, pace, reference
+        highest = self._time_band(
+            guide.band, guide.index, guide.s, speed, stop, cruise, pace, reference
         )
 
         one_way = limits._replace(v_low=0.0) if direction > 0 else limits._replace(v_high=0.0)
@@ -174,7 +209,14 @@ class Cycle:
         solution = self.solver.solve(problem, now.elapsed, now.timings)
         if solution is None:
             return self._halt(now, "every way on would collide")
-        command = self._checked(now, solution.command, Status.DRIVING, reason)
+        twist = solution.command
+        if (
+            highest < config.cruise and abs(twist.v) > highest
+        ):  # a sluggish robot cannot brake later
+            twist = ramped(
+                limits, now.node.command, Twist(direction * highest, twist.omega), config.period
+            )
+        command = self._checked(now, twist, Status.DRIVING, reason)
         if command.status is Status.DRIVING and solution.evading:
             command.status, command.reason = Status.EVADING, "the reference is out of reach"
         if self._stalls.count > 1 and command.status is not Status.BLOCKED:
@@ -215,20 +257,24 @@ class Cycle:
 
     def _turn(self, now: Now, angle: float) -> Command:
         config = self.config
-        lag = config.period + config.reaction_time + self.model.turn_lag
-        rate = approach_speed(abs(angle), TURN_SHARE * config.max_turn_accel, lag)
+        lag = config.period + config.reaction_time + self.model.turn_lag + now.limits.lags.omega
+        rate = approach_speed(abs(angle), self._pace.turn_accel, lag)
         target = Twist(0.0, math.copysign(min(rate, now.limits.omega), angle))
         self.solver.forget()
         twist = ramped(now.limits, now.node.command, target, config.period)
         return self._checked(now, twist, Status.TURNING)
 
     def _checked(self, now: Now, wanted: Twist, status: Status, reason: str = "") -> Command:
-        guide, scene = self._guide, self.surroundings.scene
-        band = guide.band if status is Status.DRIVING else NO_BAND
-        twist = self._stopper.permit(scene, now.node, wanted, band, guide.index)
+        steering = self._along_band() if status is Status.DRIVING else STRAIGHT
+        twist = self._stopper.permit(
+            self.surroundings.scene, now.limits, now.node, wanted, steering
+        )
         if twist is None:
             return self._halt(now, reason or "going on would leave no safe way to stop")
         return Command(*twist, status, reason)
+
+    def _along_band(self) -> Steering:
+        return Steering(self._guide.band, self._guide.index, 0.0)
 
     def _halt(self, now: Now, obstacle: str) -> Command:
         status = Status.BLOCKED if obstacle and now.at_rest else Status.BRAKING
@@ -238,8 +284,7 @@ class Cycle:
         self.solver.forget()
         if now.at_rest:
             return Command(0.0, 0.0, status, reason)
-        guide = self._guide
         twist, safe = self._stopper.brake(
-            self.surroundings.scene, now.node, guide.band, guide.index
+            self.surroundings.scene, now.limits, now.node, self._along_band()
         )
         return Command(*twist, status, reason if safe else "braking hard: no stop is clear")

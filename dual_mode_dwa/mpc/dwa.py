@@ -11,7 +11,7 @@ from ..world.scene import Scene
 from .stepping import Limits, Node, ramped
 
 SPEEDS, TURN_RATES = 7, 21  # samples across the window
-HEADING, ROOM, SPEED = 1.0, 1.0, 0.4  # weights of the three terms, each of which lies in 0 to 1
+HEADING, ROOM, SPEED = 1.0, 0.6, 0.15  # weights of the three terms, each of which lies in 0 to 1
 LOOK = 0.05  # m between the poses that are checked along an arc
 MARGIN = 0.03  # m kept beyond the floor, since the real robot lags behind the ideal arc
 
@@ -55,7 +55,7 @@ def best_arc(
             ahead, left = to_body(then, target[0] - then.x, target[1] - then.y)
             facing = 1 - abs(math.atan2(left, ahead)) / math.pi
             room = free / longest * min(abs(v) / (abs(omega) + 1e-9) * math.pi / longest, 1.0)
-            score = HEADING * facing + ROOM * room + SPEED * v / limits.v_high
+            score = HEADING * facing + ROOM * room + SPEED * i / (SPEEDS - 1)
             if score > most:
                 best, most = Twist(v, omega), score
     return most >= 0, best

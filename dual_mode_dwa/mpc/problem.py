@@ -22,6 +22,7 @@ STEP = np.dtype(
         for name in (
             *("x", "y", "cos", "sin", "v", "omega", "tilt", "tilt_rate"),
             *("command_v", "command_omega"),  # what led here
+            *("heard_v", "heard_omega"),
             *("target_v", "target_omega"),  # what the modes asked for
             *("distance", "turn"),  # travelled since the step before
             "clearance",

@@ -6,7 +6,6 @@ import math
 import numpy as np
 
 from ..config import Config
-from ..robots.base import Motion, Twist
 from ..route.astar import path_is_clear, plan_path
 from ..route.legs import follow_on
 from ..route.turning import Turn, shunt
@@ -14,7 +13,7 @@ from ..world.grid import Grid
 from ..world.pose import pose_at
 from .arrival import Arrival
 from .cycle import Cycle, Now
-from .stepping import Limits, Node
+from .stepping import STILL, Limits
 
 
 def rehearse(config: Config) -> None:
@@ -30,9 +29,10 @@ def _rehearse(model: str, dwa: bool) -> None:
     grid, pose = Grid(occupied, 0.05), pose_at(1.0, 1.5, 0.0)
     path_is_clear(grid, config, plan_path(grid, config, (1.0, 1.5), (3.0, 1.5)))
     cycle = Cycle(config, grid)
-    node = Node(pose, Motion(0.0, 0.0, 0.0, 0.0), Twist(0.0, 0.0))
-    for x, speed in ((3.0, 0.2), (0.7, 0.0)):
+    node = STILL._replace(pose=pose)
+    for t, x, speed in ((0.0, 3.0, 0.2), (0.3, 0.7, 0.0)):
+        cycle.surroundings.set_grid(grid)
         cycle.follow(follow_on(None, np.array([[1.0, 1.5, math.nan], [x, 1.5, 0.0]]), pose[:2]))
-        cycle.decide(Now(0.0, 0.1, node, Limits.of(config, 1.0), speed, False, {}), Arrival())
+        cycle.decide(Now(t, 0.1, node, Limits.of(config), speed, None, {}), Arrival())
     Turn().towards(cycle.surroundings.scene, pose, 1.0)
     shunt(cycle.surroundings.scene, pose, False)

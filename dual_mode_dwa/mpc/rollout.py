@@ -54,6 +54,7 @@ def node_of(step: Any) -> Node:
         Pose(step.x, step.y, step.cos, step.sin),
         Motion(step.v, step.omega, step.tilt, step.tilt_rate),
         Twist(step.command_v, step.command_omega),
+        Twist(step.heard_v, step.heard_omega),
     )
 
 
@@ -62,6 +63,7 @@ def _record(step: Any, node: Node) -> None:
     step.x, step.y, step.cos, step.sin = node.pose
     step.v, step.omega, step.tilt, step.tilt_rate = node.motion
     step.command_v, step.command_omega = node.command
+    step.heard_v, step.heard_omega = node.heard
 
 
 @kernel
@@ -77,7 +79,8 @@ def simulate(problem: Problem, plan: Plan, bound: float, rollout: Rollout) -> tu
     for k in range(1, len(reference)):
         step, wanted, h = rollout[k], reference[k], reference[k].t - reference[k - 1].t
         target, last = _target(problem, plan, k - 1, node), node.command
-        node, travel = stepped(problem.model, node, ramped(problem.limits, last, target, h), h)
+        command = ramped(problem.limits, last, target, h)
+        node, travel = stepped(problem.model, problem.limits.lags, node, command, h)
         _record(step, node)
         step.target_v, step.target_omega = target
         step.distance, step.turn = travel

@@ -16,7 +16,7 @@ from ..route.band import NO_BAND, SEARCH_AHEAD, Band, pose_of, project
 from ..world.footprint import reaches_unseen, swept_clearance
 from ..world.pose import to_body
 from ..world.scene import Scene
-from .stepping import Limits, Node, bounded, ramped, stepped
+from .stepping import NONE, STILL, Limits, Node, bounded, ramped, stepped
 
 RESERVE = 0.9  # share of the braking limit that the check counts on
 STEP = 0.1  # s
@@ -31,6 +31,9 @@ class Steering(NamedTuple):
     band: Band
     nearest: int
     curvature: float  # rad/m
+
+
+STRAIGHT = Steering(NO_BAND, 0, 0.0)
 
 
 @inlined
@@ -66,7 +69,7 @@ def shortfall(
     speed, worst = abs(first.v), 0.0
     for _ in range(int((speed / limits.braking + hold + 10) / (STEP * RESERVE))):
         before = node.pose
-        node, travel = stepped(model, node, command, h)
+        node, travel = stepped(model, limits.lags, node, command, h)
         gap = swept_clearance(
             scene.field, scene.footprint, before, travel.distance, travel.turn, scene.floor
         )
@@ -86,7 +89,9 @@ def shortfall(
         if len(steering.band.points):
             reach = SEARCH_AHEAD + abs(travel.distance)
             index = project(steering.band, index, node.pose.x, node.pose.y, reach)[0]
-            curvature = _curvature_onto(steering.band, index, node, model.turn_lag + h / 2)
+            curvature = _curvature_onto(
+                steering.band, index, node, model.turn_lag + limits.lags.omega + h / 2
+            )
         pace = abs(node.motion.v) if abs(node.motion.v) > 2 * AT_REST else 0.0
         omega = ramped(limits, command, bounded(limits, Twist(v, pace * curvature)), h).omega
         command = Twist(v, omega)
@@ -101,73 +106,73 @@ def braking_command(
     curvature = steering.curvature
     if len(steering.band.points):
         curvature = _curvature_onto(
-            steering.band, steering.nearest, node, model.turn_lag + period / 2
+            steering.band, steering.nearest, node, model.turn_lag + limits.lags.omega + period / 2
         )
     speed = abs(node.motion.v) if node.command.v != 0 or abs(node.motion.v) > 0.1 else 0.0
     return ramped(limits, node.command, bounded(limits, Twist(0.0, speed * curvature)), period)
 
 
 class Stopper:
-    """Checks commands, and remembers the band along which the last one could be stopped."""
+    """Checks commands, and remembers the steering with which the last one could be stopped."""
 
-    def __init__(
-        self, config: Config, model: Model, limits: Limits, scene: Scene, node: Node
-    ) -> None:
-        self._config, self._model, self._limits = config, model, limits
-        self.proven = Steering(NO_BAND, 0, 0.0)
-        self._shortfall = bound(
-            shortfall, model, limits, scene, node, node.command, 0.0, 0.0, self.proven
-        )
-        self._braking_command = bound(braking_command, model, limits, node, 0.0, self.proven)
-
-    def forget(self) -> None:
-        self.proven = Steering(NO_BAND, 0, 0.0)
+    def __init__(self, config: Config, model: Model, scene: Scene) -> None:
+        self._config, self._model, self.proven = config, model, STRAIGHT
+        limits = Limits.of(config)
+        self._shortfall = bound(shortfall, model, limits, scene, STILL, NONE, 0.0, 0.0, STRAIGHT)
+        self._braking_command = bound(braking_command, model, limits, STILL, 0.0, STRAIGHT)
 
     def permit(
-        self, scene: Scene, node: Node, wanted: Twist, band: Band, index: int
+        self, scene: Scene, limits: Limits, node: Node, wanted: Twist, preferred: Steering
     ) -> Twist | None:
         """Return the command, or a slower one like it, if the robot can stop behind it."""
-        config, last = self._config, node.command
-        slowest = ramped(self._limits, last, Twist(0.0, 0.0), config.period).v
-        for share in (1.0, 0.5, 0.0) if abs(slowest) < abs(wanted.v) else (1.0,):
-            command = Twist(wanted.v + (1 - share) * (slowest - wanted.v), wanted.omega)
-            hold = config.reaction_time if share else 0.0
-            for steering in self._steerings(node, command, band, index):
-                if not self._rank(scene, node, command, hold, steering):
+        period = self._config.period
+        for command, hold in self._slower_and_slower(limits, node, wanted):
+            for steering in self._steerings(node, command, preferred):
+                if not self._shortfall(
+                    self._model, limits, scene, node, command, period, hold, steering
+                ):
                     self.proven = steering
                     return command
         return None
 
-    def brake(self, scene: Scene, node: Node, band: Band, index: int) -> tuple[Twist, bool]:
+    def brake(
+        self, scene: Scene, limits: Limits, node: Node, preferred: Steering
+    ) -> tuple[Twist, bool]:
         """Return the first command of the safest stop, and whether that stop touches nothing."""
-        config, limits = self._config, self._limits
+        model, period = self._model, self._config.period
         speed = max(abs(node.motion.v), 0.2)
         swerves = [Steering(NO_BAND, 0, share * limits.omega / speed) for share in SWERVES]
-        least, safest = math.inf, node.command
-        for steering in (*self._steerings(node, node.command, band, index), *swerves):
-            command = self._braking_command(self._model, limits, node, config.period, steering)
-            rank = self._rank(scene, node, command, 0.0, steering)
+        least, safest = math.inf, NONE
+        for steering in (*self._steerings(node, node.command, preferred), *swerves):
+            command = self._braking_command(model, limits, node, period, steering)
+            rank = self._shortfall(model, limits, scene, node, command, period, 0.0, steering)
             if rank < least:
                 least, safest, self.proven = rank, command, steering
             if not rank:
                 break
         return safest, least < CONTACT
 
-    def _steerings(self, node: Node, command: Twist, band: Band, index: int) -> Iterator[Steering]:
-        """Yield the band, the last proven way, straight on and the present arc."""
+    def _slower_and_slower(
+        self, limits: Limits, node: Node, wanted: Twist
+    ) -> Iterator[tuple[Twist, float]]:
+        """Yield commands, each with the time for which the check holds its speed."""
+        config = self._config
+        yield wanted, config.reaction_time
+        slowest = ramped(limits, node.command, NONE, config.period).v
+        if abs(slowest) < abs(wanted.v):
+            yield Twist((wanted.v + slowest) / 2, wanted.omega), config.reaction_time
+        if slowest:  # a robot that brakes fully has reacted already
+            yield Twist(slowest, wanted.omega), 0.0
+
+    def _steerings(self, node: Node, command: Twist, preferred: Steering) -> Iterator[Steering]:
+        """Yield the preferred way, the last proven one, straight on and the present arc."""
         proven = self.proven
-        if len(band.points):
-            yield Steering(band, index, 0.0)
-        if len(proven.band.points) and proven.band is not band:
+        yield preferred
+        if len(proven.band.points) and proven.band is not preferred.band:
             at = project(proven.band, proven.nearest, node.pose.x, node.pose.y, 2 * SEARCH_AHEAD)[0]
             yield Steering(proven.band, at, 0.0)
-        elif not len(proven.band.points) and proven.curvature:
+        elif proven.curvature:
             yield proven
-        yield Steering(NO_BAND, 0, 0.0)
+        if len(preferred.band.points):
+            yield STRAIGHT
         yield Steering(NO_BAND, 0, command.omega / max(abs(command.v), 0.05))
-
-    def _rank(
-        self, scene: Scene, node: Node, command: Twist, hold: float, steering: Steering
-    ) -> float:
-        model, period = self._model, self._config.period
-        return self._shortfall(model, self._limits, scene, node, command, period, hold, steering)

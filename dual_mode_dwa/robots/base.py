@@ -121,6 +121,15 @@ def plus(a: Motion, b: Motion, scale: float) -> Motion:
 
 
 @inlined
+def lag_response(h: float, lag: float) -> tuple[float, float]:
+    """Return the share of a step input that is reached after h, and the mean share of that."""
+    x = h / lag
+    series = 1 + x * (1 / 2 + x * (1 / 6 + x / 24))  # (eˣ - 1) / x, without the cost of exp
+    reached = x * series / (1 + x * series)
+    return reached, 1 / reached - 1 / x
+
+
+@inlined
 def speed_change_bounds(v: float, gain: float, loss: float) -> tuple[float, float]:
     """Bound a change of v, given how much speed may be gained and how much lost."""
     if v > 0:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ..config import Config
 from ..jit import inlined
 from . import base
-from .base import Aim, Motion, Travel, Twist, clip, implements, speed_change_bounds
+from .base import Aim, Motion, Travel, Twist, clip, implements, lag_response, speed_change_bounds
 
 
 class FirstOrder(NamedTuple):
@@ -47,20 +47,11 @@ def velocity_law(model: FirstOrder, motion: Motion, v: float, omega: float) -> t
     return v + model.lq_gain * (v - motion.v), omega + model.lq_gain * (omega - motion.omega)
 
 
-@inlined
-def _response(h: float, lag: float) -> tuple[float, float]:
-    """Return the share of a step input that is reached after h, and the mean share of that."""
-    x = h / lag
-    series = 1 + x * (1 / 2 + x * (1 / 6 + x / 24))  # (eˣ - 1) / x, without the cost of exp
-    reached = x * series / (1 + x * series)
-    return reached, 1 / reached - 1 / x
-
-
 @implements(base.advance, FirstOrder)
 @inlined
 def advance(model: FirstOrder, motion: Motion, command: Twist, h: float) -> tuple[Motion, Travel]:
-    reached, mean = _response(h, model.lag)
-    turn_reached, turn_mean = _response(h, model.turn_lag)
+    reached, mean = lag_response(h, model.lag)
+    turn_reached, turn_mean = lag_response(h, model.turn_lag)
     low, high = speed_change_bounds(motion.v, h * model.accel, h * model.braking)
     limit = h * model.turn_accel
     change = clip(reached * (command.v - motion.v), low, high)
@@ -76,8 +67,8 @@ def advance(model: FirstOrder, motion: Motion, command: Twist, h: float) -> tupl
 def advance_adjoint(
     model: FirstOrder, motion: Motion, command: Twist, h: float, d_next: Motion, d_travel: Travel
 ) -> tuple[Motion, Twist]:
-    reached, mean = _response(h, model.lag)
-    turn_reached, turn_mean = _response(h, model.turn_lag)
+    reached, mean = lag_response(h, model.lag)
+    turn_reached, turn_mean = lag_response(h, model.turn_lag)
     low, high = speed_change_bounds(motion.v, h * model.accel, h * model.braking)
     d_v = d_omega = 0.0  # a saturated axis does not feel its command
     if low < reached * (command.v - motion.v) < high:

@@ -26,6 +26,7 @@ from .polyline import resampled
 COARSE_SPACING = 0.06  # m: tried first, since most routes need no tight gap
 MAX_FINE_NODES = 12_000_000  # a larger area is searched coarsely only
 STEERING_ROOM = 0.015  # m on each side, beyond the margin, that a gap must leave
+HIDDEN_ZONE = 4.0  # m round the start
 END_ZONE = 0.3  # m beyond the disc within which a path may be as tight as its start or goal
 
 
@@ -64,7 +65,7 @@ def find_way(
     """Return evenly spaced points between two ends, straying at most `within` m from their box."""
     footprint = make_footprint(config.radius, config.footprint)
     fits = lane_radius(config)
-    roomy = max(footprint.outer, fits) + 1.5 * config.obstacle_range
+    roomy = max(footprint.outer, fits) + config.obstacle_range
     coarse, fine = (
         lattice_spacing(grid.resolution, s, roomy) for s in (COARSE_SPACING, FINE_SPACING)
     )
@@ -73,6 +74,7 @@ def find_way(
         field = distance_field(grid, roomy, around, within or 0.0, spacing * (1 + 1e-9))
         costs = lattice.node_costs(field.distances, fits, roomy)
         _wall_off_beyond(grid, field, spacing, costs)
+        _doubt_hidden(grid, field, spacing, costs, ends[0])
         start, goal = (_open_end(field, spacing, costs, end, fits) for end in ends)
         chain = lattice.search(costs, start, goal)
         if len(chain):
@@ -91,6 +93,23 @@ def _wall_off_beyond(grid: Grid, field: Field, spacing: float, costs: NDArray[np
     rows, columns = (round(n * grid.resolution / spacing) for n in grid.occupied.shape)
     costs[: max(row, 0)] = costs[max(row + rows, 0) :] = lattice.WALL
     costs[:, : max(column, 0)] = costs[:, max(column + columns, 0) :] = lattice.WALL
+
+
+def _doubt_hidden(
+    grid: Grid, field: Field, spacing: float, costs: NDArray[np.uint8], start: NDArray[np.float64]
+) -> None:
+    """Charge for unknown cells near the start: what is hidden so close by is mostly walled off."""
+    size, nodes, cells = round(HIDDEN_ZONE / spacing), [], []
+    places = locate(field.frame, start[0], start[1]), locate(field.frame, *grid.origin[:2])
+    for axis in range(2):
+        here, origin = (round(place[1 - axis]) for place in places)
+        span = np.arange(max(here - size, 0), min(max(here + size, 0), costs.shape[axis]))
+        cell = ((span - origin + 0.5) * spacing / grid.resolution).astype(int)
+        nodes.append(slice(max(here - size, 0), max(here + size, 0)))
+        cells.append(np.clip(cell, 0, grid.unknown.shape[axis] - 1))
+    zone = costs[nodes[0], nodes[1]]
+    hidden = grid.unknown[cells[0]][:, cells[1]] & (zone != lattice.WALL)
+    zone += hidden * np.uint8(lattice.OPEN)
 
 
 def _open_end(

@@ -16,7 +16,7 @@ from .band import NO_BAND, SEARCH_AHEAD, Band, Survey, band_points, project, sur
 from .detour import Detours
 from .legs import Route
 from .polyline import SPACING, resampled
-from .reference import BRAKING_SHARE, Pace
+from .reference import Pace
 from .smoothing import Shape, smoothed
 from .turning import Turn, shunt
 
@@ -45,10 +45,11 @@ class Guide:
 
     def __init__(self, config: Config, pace: Pace) -> None:
         self._config = config
-        braking_distance = config.cruise * (
-            pace.lag + config.cruise / (2 * BRAKING_SHARE * pace.braking)
+        ahead = max(
+            pace.stopping_distance(config.cruise) * 1.1 + 0.5,
+            config.cruise * config.horizon + 0.2,
+            1.5,
         )
-        ahead = max(braking_distance + 0.5, config.cruise * config.horizon + 0.2, 1.5)
         self.lookahead = round((min(ahead, 40.0) + RELAY_DISTANCE) / SPACING)  # points
         self.turn = Turn()
         self.obstacle = ""  # why the way on is closed, if it is

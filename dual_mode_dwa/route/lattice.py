@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..jit import allocating_kernel, inlined, kernel
 
-WALL, OPEN, TIGHT = 0, 4, 60  # a node's cost: impassable, the least and the most
+WALL, OPEN, TIGHT = 0, 4, 28  # a node's cost: impassable, the least and the most
 STRAIGHT, DIAGONAL = 5, 7  # whole-number step lengths, so that a bucket queue can replace a heap
 BUCKETS = 512  # more than f can grow in one step
 CLOSED = 16  # flag beside the index of the step that led to a node
@@ -24,7 +24,7 @@ def node_costs(distances: NDArray[np.float32], fits: float, roomy: float) -> NDA
         row, prices = distances[i, 1:-1], costs[i, 1:-1]
         for j in range(len(row)):
             squeeze = max(most - row[j], np.float32(0)) * scale
-            price = np.float32(OPEN + 0.5) + np.float32(TIGHT - OPEN) * squeeze**4
+            price = np.float32(OPEN + 0.5) + np.float32(TIGHT - OPEN) * squeeze**3
             prices[j] = np.uint8(price) if row[j] >= least else WALL
     return costs
 

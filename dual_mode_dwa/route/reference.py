@@ -42,17 +42,8 @@ class Pace(NamedTuple):
     lag: float  # s from deciding to brake until the speed falls
     epsilon: float  # m
 
-    @classmethod
-    def of(cls, config: Config, model_lag: float) -> "Pace":
-        return cls(
-            config.max_accel,
-            config.braking,
-            TURN_SHARE * config.max_turn_rate,
-            TURN_SHARE * config.max_turn_accel,
-            config.max_lateral_accel,
-            config.period + config.reaction_time + model_lag,
-            config.epsilon,
-        )
+    def stopping_distance(self, speed: float) -> float:
+        return speed * (self.lag + speed / (2 * BRAKING_SHARE * self.braking))
 
 
 def blank_reference(config: Config) -> Reference:
@@ -110,12 +101,20 @@ def time_band(
     cruise: float,
     pace: Pace,
     reference: Reference,
-) -> None:
-    """Fill the reference, starting at s with this speed and coming to rest at s = stop."""
+) -> float:
+    """Fill the reference, starting at s with this speed and coming to rest at s = stop.
+
+    Return the highest speed from which the bends, gaps and stop ahead can still be met.
+    """
     points = band.points
     _set_limits(points, nearest, pace, cruise)
     index = min(max(nearest - 1, 0), len(points) - 2)
     s = min(s, stop)
+    soon = _seek(points, index, s + speed * pace.lag / 2)[0]
+    highest = min(
+        points[max(soon, nearest)].limit,
+        approach_speed(stop - s, BRAKING_SHARE * pace.braking, pace.lag),
+    )
     for k in range(len(reference)):
         if k > 0:
             h = reference[k].t - reference[k - 1].t
@@ -132,6 +131,7 @@ def time_band(
         index, share = _seek(points, index, s)
         _sample(band, nearest, index, share, speed, pace.epsilon, reference[k])
     _differentiate(reference)
+    return highest
 
 
 @inlined

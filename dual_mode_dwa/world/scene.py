@@ -10,6 +10,7 @@ from ..config import Config
 from .field import Field, Unseen, distance_field, frame_of
 from .footprint import Footprint, clearance, make_footprint
 from .grid import Grid
+from .movers import Movers
 from .pose import Pose
 
 PADDING = 0.7  # m of field on each side of where the robot may go
@@ -33,10 +34,11 @@ class Surroundings:
         self._config = config
         self._footprint = make_footprint(config.radius, config.footprint)
         self._floor = config.safety_margin
+        self.movers = Movers()
         self.set_grid(grid)
 
     def set_grid(self, grid: Grid) -> None:
-        self.grid = grid
+        self.grid, self._compared = grid, False
         self.invalidate()
 
     def invalidate(self) -> None:
@@ -53,6 +55,12 @@ class Surroundings:
         unseen = Unseen(grid.unknown, frame_of(grid, grid.resolution), config.allow_unknown)
         self.scene = Scene(field, unseen, footprint, self._floor)
         self._laid_at = (pose.x, pose.y)
+
+    def watch(self, t: float, pose: Pose, reach: float) -> None:
+        """Look for movers, if the map is new."""
+        if not self._compared and self.movers.is_due(t):
+            self.movers.compare(t, self.grid, pose.x, pose.y, reach)
+            self._compared = True
 
     def place(self, pose: Pose) -> None:
         """Let a robot that finds itself inside the margin move, but not creep further in."""

@@ -1,0 +1,136 @@
+"""Delay, dead bands, noise, bad clocks, and things that get in the way."""
+
+import copy
+
+import numpy as np
+import pytest
+from trial import Trial, facing, half_width, line, robots, seeds
+
+from dual_mode_dwa import Grid
+from dual_mode_dwa.sim.world import Obstacle, World
+
+HALL = {"size": (26, 12)}
+BEND = {"corridors": [[[1, 2], [7, 2], [7, 10]]], "corridor_width": 1.2}
+ROUND_THE_BEND = facing(line((1.5, 2), (7, 2), (7, 9)), 0.5)
+
+
+@seeds
+@robots
+def test_does_not_weave_with_300_ms_of_delay(robot, seed):
+    trial = Trial(robot, seed, (1, 6.3, 0.2), HALL, command_delay=0.3)
+    trial.follow(line((1, 6), (20, 6))).arrives()
+    settled = (trial.x > 8) & (trial.x < 18)
+    assert np.abs(trial.y[settled] - 6).max() < 0.02
+    assert np.abs(trial.omega[settled]).max() < 0.05
+
+
+@seeds
+@robots
+@pytest.mark.parametrize(
+    "flaws",
+    [
+        {"extra_delay": 0.1},
+        {"dead_band": 0.05, "turn_dead_band": 0.15},
+        {"odometry_noise": 0.03, "position_noise": 0.01, "heading_noise": 0.01},
+        {"late_cycles": 0.3, "skipped_cycles": 0.15},
+    ],
+    ids=["unknown delay", "dead band", "noisy odometry", "late and skipped cycles"],
+)
+def test_gets_round_a_bend_despite(robot, seed, flaws):
+    trial = Trial(robot, seed, (1.5, 2, seed), BEND, flaws=flaws).follow(ROUND_THE_BEND).arrives(70)
+    assert trial.robot.min_clearance > 0.1
+
+
+@seeds
+@robots
+def test_meets_tight_tolerances_despite_a_dead_band(robot, seed):
+    flaws = {"dead_band": 0.06, "turn_dead_band": 0.15}
+    trial = Trial(robot, seed, (2, 2, 0), flaws=flaws, goal_tolerance=0.03, yaw_tolerance=0.05)
+    trial.follow(facing(line((2, 2), (3 + seed, 3)), -1)).arrives(60)
+
+
+@seeds
+@robots
+def test_a_clock_that_jumps_back_changes_nothing(robot, seed):
+    steady, jumping = (Trial(robot, seed, (1.5, 2, 0), BEND).follow(ROUND_THE_BEND) for _ in "ab")
+    steady.arrives()
+    jumping.run(1 + seed).clock_offset = -(10.0**seed)
+    jumping.arrives()
+    assert jumping.robot.time == pytest.approx(steady.robot.time, rel=0.05)
+
+
+def cruising(robot, seed, **options):
+    trial = Trial(robot, seed, (1, 6, 0), HALL, **options).follow(line((1, 6), (25, 6)))
+    return trial.run(60, until=lambda trial: trial.robot.state.x > 8)
+
+
+def stopping_distance(trial):
+    """Measure it on a twin of the plant, whose commands ramp down from the next cycle on."""
+    config, twin, v = trial.config, copy.deepcopy(trial.robot), trial.commands[-1].v
+    while v or twin.state.v > 0.002:
+        v = max(v - config.braking * config.period, 0)
+        twin.command(v, 0)
+        twin.advance(config.period)
+    return twin.state.x - trial.robot.state.x
+
+
+@seeds
+@robots
+@pytest.mark.parametrize("width", [0.3, 6], ids=["post", "wall"])
+def test_an_obstacle_that_appears_just_beyond_stopping_distance(robot, seed, width):
+    trial = cruising(robot, seed)
+    nose = 0.254 if robot == "jackal" else half_width(robot)
+    face = trial.robot.state.x + stopping_distance(trial) + nose + 0.05
+    column, rows = int(face / 0.05) + 1, round(width / 0.05)
+    occupied = trial.grid.occupied.copy()
+    occupied[120 - rows : 120 + rows, column : column + 4] = True
+    trial.robot.world = World(Grid(occupied, 0.05))
+    trial.controller.set_map(trial.robot.world.grid)
+    trial.is_blocked() if width > 1 else trial.arrives()
+
+
+@seeds
+@robots
+@pytest.mark.parametrize("early", [-1, -0.5, 0, 0.5, 1, 2])
+def test_someone_crosses_the_path(robot, seed, early):
+    """They reach the path `early` seconds before the robot would have."""
+    trial, side, pace = cruising(robot, seed), 1 if seed % 2 else -1, 1.0 + 0.15 * seed
+    config, state = trial.config, trial.robot.state
+    walk = 5.5 / pace if robot == "magellan" else 3.5 / pace
+    x = state.x + state.v * (walk + early)
+    at, to = (x, 6 + side * pace * walk), (x, 6 - side * 5)
+    trial.world.obstacles.append(Obstacle(at=at, to=to, speed=pace, appears=trial.robot.time))
+
+    def touches_only_at_rest(trial):
+        assert trial.robot.clearance > 0 or abs(trial.robot.state.v) < 0.05, trial
+
+    trial.arrives(each=touches_only_at_rest)
+    assert trial.robot.time < 25 + 24 / config.cruise + 2 * config.cruise / config.max_accel
+
+
+@seeds
+@robots
+def test_a_speed_limit_is_kept_across_goals(robot, seed):
+    trial, limit = Trial(robot, seed, (2, 2, 0)), 0.15 + 0.06 * seed
+    trial.controller.set_speed_limit(limit)
+    trial.go_to(5, 2).arrives().go_to(5, 5).arrives()
+    assert 0.85 * limit < trial.command_v.max() <= limit + 1e-9
+    trial.controller.set_speed_limit(None)
+    assert trial.go_to(10, 5).arrives().command_v.max() > 0.45
+
+
+@seeds
+@robots
+def test_drives_no_faster_than_it_can_stop_inside_a_small_rolling_map(robot, seed):
+    trial = Trial(robot, seed, (1.6, 6, 0), HALL).follow(line((1.6, 6), (12, 6)))
+
+    def roll(trial):
+        column = int(trial.robot.state.x / 0.05) - 30
+        window = trial.grid.occupied[90:150, column : column + 60]
+        trial.controller.set_map(Grid(window, 0.05, (column * 0.05, 4.5)))
+        if len(trial.rows) % 10 == 9:
+            assert stopping_distance(trial) < 1.5 - half_width(robot)
+
+    trial.arrives(each=roll)
+    said_so = any("seen part of the map" in command.reason for command in trial.commands)
+    assert said_so == (robot != "turtlebot3")
