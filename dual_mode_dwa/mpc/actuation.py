@@ -107,7 +107,7 @@ class Actuation:
     def _take_over(self, motion: Motion) -> None:
         """Carry on from the speed that the robot has, unless that is only noise."""
         config, gains = self._config, self._gains()
-        v = motion.v if abs(motion.v) > DEAD_BAND.v / 2 else 0.0
+        v = motion.v if abs(motion.v) > DEAD_BAND.v else 0.0
         omega = motion.omega if abs(motion.omega) > DEAD_BAND.omega / 2 else 0.0
         self.sent = Twist(
             _clip(v / gains.v, -config.max_reverse_speed, config.max_speed),

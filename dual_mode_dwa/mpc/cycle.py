@@ -1,5 +1,6 @@
 """Algorithm 1: one cycle's decision, from a predicted state to a twist."""
 
+import functools
 import math
 import time
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from ..robots import build_model
 from ..robots.base import Twist
 from ..route.band import NO_BAND, SEARCH_AHEAD
 from ..route.guide import Advice, Guide
+from ..route.laying import Situation
 from ..route.legs import Route
 from ..route.polyline import SPACING
 from ..route.reference import (
@@ -36,6 +38,7 @@ from .solver import Solver
 from .stepping import STILL, Limits, Node, ramped
 from .stopping import STRAIGHT, Steering, Stopper
 
+WALKING = 1.5  # m/s: movers are looked for as far as this covers while the robot stops
 GIVING_WAY = "giving way to something that moves"
 UNSEEN_LIMIT = "speed is limited to what can be stopped within the seen part of the map"
 
@@ -65,6 +68,10 @@ class Cycle:
         self._reference = blank_reference(config)
         self._guide, self._final_turn, self._stalls = Guide(config, self._pace), Turn(), Stalls()
         self._route: Route | None = None
+        self._shifts = 0
+        self._watched = min(
+            max(WALKING * (2.5 + config.cruise / config.braking), 2 * config.cruise), 9.0
+        )
         self.surroundings = Surroundings(config, grid)
 
         self.surroundings.cover(STILL.pose, np.zeros((1, 2)))
@@ -90,12 +97,11 @@ class Cycle:
         )
 
     def follow(self, route: Route | None) -> None:
-        if route is not self._route:
-            self._route = route
+        shifts = route.shifts if route else 0
+        if route is not self._route or shifts != self._shifts:
+            self._route, self._shifts = route, shifts
             self._guide.relay()
             self.surroundings.invalidate()
-        if route is not None:
-            self._guide.route = route
 
     def forget(self) -> None:
         self.follow(None)
@@ -108,7 +114,7 @@ class Cycle:
         """Return the twist that the base should aim for, which can be stopped behind."""
         self._pace = self._pace_within(now.limits)
         self._look(now)
-        self.surroundings.watch(now.t, now.node.pose, self._guide.lookahead * SPACING)
+        self.surroundings.watch(now.t, now.node.pose, self._watched)
         if self._route is None:
             return self._brake(now, Status.IDLE, "there is no path")
         guide, pose = self._guide, now.node.pose
@@ -128,14 +134,9 @@ class Cycle:
         if self.config.mode == "dwa":
             return self._dynamic_window(now, self._route)
 
-        advice = guide.advise(
-            now.t,
-            self.surroundings.grid,
-            lambda afresh: self._look(now, afresh) if afresh else self.surroundings.scene,
-            pose,
-            now.speed,
-            self._stalls.count,
-        )
+        look = functools.partial(self._scene, now)
+        situation = Situation(self.surroundings.grid, look, self._route, pose, now.speed)
+        advice = guide.advise(now.t, situation, self._stalls.count)
         wait_at = self._give_way(now)
         if wait_at - guide.s < SPACING:
             self._stalls.update(self.config, now.t, pose, excused=True)
@@ -149,6 +150,9 @@ class Cycle:
     def _remaining(self) -> float:
         ignores_path = self.config.mode == "dwa" and not self.config.dwa_lookahead
         return 0.0 if self._route is None or ignores_path else self._route.remaining
+
+    def _scene(self, now: Now, afresh: bool) -> Scene:
+        return self._look(now, afresh) if afresh else self.surroundings.scene
 
     def _look(self, now: Now, afresh: bool = False) -> Scene:
         """Bring the distance field up to date wherever the robot may drive or brake."""
@@ -170,7 +174,7 @@ class Cycle:
                 places[0][0] + self._guide.lookahead * SPACING * np.array([[1, 1], [-1, -1]])
             )
         elif self._route is not None:
-            places.append(self._guide.places(pose))
+            places.append(self._guide.places(self._route, pose))
         band, nearest, _ = self._stopper.proven
         points = band.points[nearest : nearest + int((stop + SEARCH_AHEAD) / SPACING) : 4]
         places.append(np.array([points["x"], points["y"]]).T)

@@ -8,7 +8,8 @@ import numpy as np
 from ..config import Config
 from ..route.astar import path_is_clear, plan_path
 from ..route.legs import follow_on
-from ..route.turning import Turn, shunt
+from ..route.manoeuvres import pull_out
+from ..route.turning import Turn
 from ..world.grid import Grid
 from ..world.pose import pose_at
 from .arrival import Arrival
@@ -32,7 +33,8 @@ def _rehearse(model: str, dwa: bool) -> None:
     node = STILL._replace(pose=pose)
     for t, x, speed in ((0.0, 3.0, 0.2), (0.3, 0.7, 0.0)):
         cycle.surroundings.set_grid(grid)
-        cycle.follow(follow_on(None, np.array([[1.0, 1.5, math.nan], [x, 1.5, 0.0]]), pose[:2]))
+        route = follow_on(None, np.array([[1.0, 1.5, math.nan], [x, 1.5, 0.0]]), pose[:2])
+        cycle.follow(route)
         cycle.decide(Now(t, 0.1, node, Limits.of(config), speed, None, {}), Arrival())
     Turn().towards(cycle.surroundings.scene, pose, 1.0)
-    shunt(cycle.surroundings.scene, pose, False)
+    pull_out(grid, config, cycle.surroundings.scene, route, pose)

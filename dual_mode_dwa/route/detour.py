@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..config import Config
 from ..world.grid import Grid
 from .astar import STEERING_ROOM, find_way, lane_radius, room_at
-from .legs import Route
+from .legs import Route, nearest
 from .polyline import SPACING
 
 LEAD = round(2.5 / SPACING)  # points before the obstacle at which a detour may leave the route
@@ -53,8 +53,8 @@ class Detours:
         way, self._last = self._last, np.empty((0, 2))
         if not len(way):
             return False
-        on_way, gap = _nearest(way, position)
-        rejoin, miss = _nearest(route.ahead[: block + LONGEST], way[-1])
+        on_way, gap = nearest(way, position)
+        rejoin, miss = nearest(route.ahead[: block + LONGEST], way[-1])
         way = way[on_way:]
         already_spliced = math.isclose(miss, 0) and rejoin < len(way) + 2 * RUN_OUT
         if max(gap, miss) > ON_WAY or rejoin <= block or len(way) < 2 or already_spliced:
@@ -64,11 +64,6 @@ class Detours:
         route.splice(0, way, rejoin)
         self._last = way
         return True
-
-
-def _nearest(points: NDArray[np.float64], position: object) -> tuple[int, float]:
-    gaps = np.hypot(*(points[:, :2] - np.asarray(position)).T)
-    return int(gaps.argmin()), float(gaps.min())
 
 
 def _rejoin(roomy: NDArray[np.bool_], block: int) -> int | None:

@@ -1,10 +1,11 @@
 """A user's path as legs between cusps, and how far along them the robot is."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .polyline import SPACING, arc_lengths, resampled
 
@@ -20,7 +21,7 @@ ALONG = 2  # the column of a leg's points that holds the distance along the user
 class Leg:
     points: NDArray[np.float64]  # x, y, along; evenly spaced
     invites_reverse: bool  # it meets a cusp, or its headings point against it
-    is_shunt: bool = False  # it is ours, and leads to room for turning
+    direction: float = 0.0  # 1 or -1 for a manoeuvre, which is driven exactly and in this gear
 
 
 class Route:
@@ -29,6 +30,8 @@ class Route:
     def __init__(self, path: NDArray[np.float64]) -> None:
         self.path = path
         self.legs = _split(path)
+        self.manoeuvres = 0  # tried so far
+        self.shifts = 0  # times that it has been moved
         self.index = 0  # of the robot on legs[0]; finished legs are dropped
 
     @property
@@ -40,13 +43,32 @@ class Route:
     def remaining(self) -> float:
         return SPACING * (sum(len(leg.points) - 1 for leg in self.legs) - self.index)
 
+    def shift_to(self, path: NDArray[np.float64]) -> bool:
+        """If this is our own path, moved a little, move the legs with it, detours and all."""
+        if path.shape != self.path.shape:
+            return False
+        shift, lengths = path - self.path, arc_lengths(self.path)
+        if (
+            np.abs(shift[:, :2]).max() > SAME_PATH
+            or np.abs(arc_lengths(path) - lengths).max() > 1e-3
+        ):
+            return False
+        if self.legs[-1].direction and not abs(shift[-1, 2]) < 0.02:  # the way in no longer fits
+            return np.array_equal(path, self.path, equal_nan=True)
+        if shift[:, :2].any():
+            self.shifts += 1
+            for leg, axis in itertools.product(self.legs, (0, 1)):
+                leg.points[:, axis] += np.interp(leg.points[:, ALONG], lengths, shift[:, axis])
+        self.path = path
+        return True
+
     def finish_leg(self) -> None:
         self.legs, self.index = self.legs[1:], 0
 
     def carrot(self, position: tuple[float, float], distance: float) -> NDArray[np.float64]:
         """Advance to the robot, and return the (x, y) that is `distance` m further on."""
         steps = math.ceil(distance / SPACING)
-        self.index += int(np.hypot(*(self.ahead[: steps + 1, :2] - position).T).argmin())
+        self.index += nearest(self.ahead[: steps + 1], position)[0]
         if len(self.ahead) <= CUSP_SPAN and len(self.legs) > 1:
             self.finish_leg()
         return self.ahead[: steps + 1][-1, :2]
@@ -58,37 +80,38 @@ class Route:
         parts = [ahead[:leave], np.column_stack([way, along]), ahead[rejoin + 1 :]]
         self.legs[0].points, self.index = np.vstack(parts), 0
 
-    def go_first(self, way: NDArray[np.float64]) -> None:
-        """Put a leg along these (n, 2) points before the rest."""
-        self.legs[0].points, self.index = self.ahead, 0
+    def go_first(self, way: NDArray[np.float64], direction: float) -> None:
+        """Put a manoeuvre along these (n, 2) points first, and skip what it gets past."""
+        passed = nearest(self.ahead[: 2 * len(way)], way[-1])[0]
+        self.legs[0].points, self.index = self.ahead[passed:], 0
         along = np.full(len(way), self.ahead[0, ALONG])
-        self.legs.insert(0, Leg(resampled(np.column_stack([way, along])), True, is_shunt=True))
+        self.legs.insert(0, Leg(np.column_stack([way, along]), False, direction))
+
+
+def nearest(points: NDArray[np.float64], position: ArrayLike) -> tuple[int, float]:
+    """Return the index of the point nearest a position, and its distance."""
+    gaps = np.hypot(*(points[:, :2] - np.asarray(position)).T)
+    return int(gaps.argmin()), float(gaps.min())
 
 
 def follow_on(old: Route | None, path: NDArray[np.float64], position: tuple[float, float]) -> Route:
     """Return the route for a path just given, which keeps its progress if it is the old one."""
-    along = None
     if (
         old is not None
-        and old.path.shape == path.shape
         and math.dist(old.ahead[0, :2], position) < START_SLACK
+        and old.shift_to(path)
     ):
-        if np.array_equal(old.path, path, equal_nan=True):
-            return old
-        if np.abs(old.path[:, :2] - path[:, :2]).max() < SAME_PATH:
-            along = old.ahead[0, ALONG]
+        return old
     route = Route(path)
     gaps = [np.hypot(*(leg.points[:, :2] - position).T) for leg in route.legs]
-    if along is not None:
-        candidates = [leg.points[:, ALONG] >= along - SPACING / 2 for leg in route.legs]
-        candidates[-1][-1] = True
-    else:
-        nearest = min(gap.min() for gap in gaps)
-        slack = START_SLACK if gaps[0][0] < START_SLACK else NEAR_SLACK
-        candidates = [gap <= nearest + slack for gap in gaps]
-    number = next(i for i, found in enumerate(candidates) if found.any())
+    slack = START_SLACK if gaps[0][0] < START_SLACK else NEAR_SLACK
+    near = min(gap.min() for gap in gaps) + slack
+    number = next(i for i, gap in enumerate(gaps) if gap.min() <= near)
     route.legs = route.legs[number:]
-    route.index = _descend(gaps[number], int(candidates[number].argmax()))
+    route.index = _descend(gaps[number], int(np.argmax(gaps[number] <= near)))
+    pulling_out = old and old.legs[0].direction and len(old.legs) > 1 and len(old.ahead) > 1
+    if old and pulling_out and math.dist(old.path[-1, :2], path[-1, :2]) < SAME_PATH:
+        route.go_first(old.ahead[:, :2], old.legs[0].direction)
     return route
 
 

@@ -147,7 +147,7 @@ def _sample(
     sample.point_y = sample.y + band.direction * epsilon * math.sin(sample.yaw)
     sample.spare = math.inf
     for i in range(max(index - NEARBY, nearest), min(index + NEARBY, len(points))):
-        sample.spare = min(sample.spare, max(points[i].spare, 0.01))
+        sample.spare = min(sample.spare, max(points[i].spare, 1e-4))
 
 
 @kernel

@@ -27,13 +27,12 @@ TIGHT = 0.12  # m: with less to spare, a polygon's corners shape the strip too
 
 
 class Shape(NamedTuple):
-    """What a strip should be like. A NaN heading leaves that end free to point anywhere."""
+    """What a strip should be like."""
 
     length: float  # m: shorter wiggles are smoothed away
     range: float  # m of clearance beyond the floor at which obstacles stop pushing
     direction: float  # 1 forwards, -1 in reverse
-    start_yaw: float  # of the body
-    end_yaw: float
+    start_yaw: float  # of the body; NaN if it can still turn on the spot
     join: float  # m over which the seed's pull fades in, leaving room to turn onto it
     final: bool  # the strip ends where the robot must stop
 
@@ -69,13 +68,11 @@ def _anchor(seed: NDArray[np.float64], shape: Shape, anchors: NDArray[np.float64
     for i in range(last + 1):
         anchors[i, X], anchors[i, Y] = seed[i, X], seed[i, Y]
         anchors[i, WEIGHT] = min(i * SPACING / shape.join, 1.0) ** 2
-    for end, inwards, yaw in ((0, 1, shape.start_yaw), (last, -1, shape.end_yaw)):
-        anchors[end, WEIGHT] = PINNED if end == 0 or shape.final else 10.0
-        if not math.isnan(yaw):
-            step = inwards * shape.direction * SPACING
-            anchors[end + inwards, X] = seed[end, X] + step * math.cos(yaw)
-            anchors[end + inwards, Y] = seed[end, Y] + step * math.sin(yaw)
-            anchors[end + inwards, WEIGHT] = PINNED
+    anchors[0, WEIGHT], anchors[last, WEIGHT] = PINNED, PINNED if shape.final else 10.0
+    if not math.isnan(shape.start_yaw):
+        anchors[1, X] = seed[0, X] + shape.direction * SPACING * math.cos(shape.start_yaw)
+        anchors[1, Y] = seed[0, Y] + shape.direction * SPACING * math.sin(shape.start_yaw)
+        anchors[1, WEIGHT] = PINNED
 
 
 @kernel

@@ -62,7 +62,7 @@ class Mapper:
         speed = config.max_speed
         stopping = speed * (config.command_delay + config.reaction_time + config.period)
         stopping += speed**2 / (2 * config.braking)
-        self._reach = (max(speed * config.horizon, stopping) + reach + 1.0) / resolution
+        self._reach = (max(speed * config.horizon, stopping, 3.5) + reach + 1.0) / resolution
 
     def cover(self, points: ArrayLike, margin: float = 2.0) -> None:
         """Grow the grid, if need be, until it holds these (x, y) with `margin` (m) round them."""

@@ -1,6 +1,6 @@
 """Finding things that move, by comparing each map with one from a moment before.
 
-A mover is a small patch of newly occupied cells, with freed cells just behind it, that turns up
+A mover is a small patch of newly occupied cells, with freed cells behind it, that turns up
 again a little further on. Walls that come into view free no cells, and a map that jumps does
 not keep moving, so neither passes for one.
 """
@@ -20,14 +20,17 @@ FORGOTTEN = 0.7  # s after which a map, or a mover that was not seen again, is d
 SIZE = 0.7  # m: changed cells this close to a patch's centre belong to it
 SPEEDS = (0.35, 3.0)  # m/s
 MAX_PATCHES = 24
-LEAST_EDGE = 0.14  # m of cells that a patch must have, so that flicker makes none
+LEAST_EDGE = 0.09  # m of cells that a patch must have, so that flicker makes none
+TRAIL = 2.5  # m: maps are slow to free cells
 COLUMN, ROW, COUNT = 0, 1, 2
+Vector = NDArray[np.float64]
 
 
 class Mover(NamedTuple):
-    position: NDArray[np.float64]  # of its leading edge
-    velocity: NDArray[np.float64]
-    sightings: int  # 2 or more: its velocity is known
+    position: Vector  # of its leading edge
+    velocity: Vector
+    sightings: int
+    has_trail: bool  # cells have been freed behind it
 
 
 class Movers:
@@ -42,7 +45,9 @@ class Movers:
         age = t - self._found_at
         if age > FORGOTTEN:
             return []
-        confirmed = (mover for mover in self._patches if mover.sightings > 1)
+        confirmed = (
+            p for p in self._patches if p.has_trail and math.hypot(*p.velocity) > SPEEDS[0]
+        )
         return [m._replace(position=m.position + age * m.velocity) for m in confirmed]
 
     def is_due(self, t: float) -> bool:
@@ -64,24 +69,26 @@ class Movers:
         )
         least = LEAST_EDGE / now.resolution
         came, went = (now.to_world(p[p[:, COUNT] >= least, :2] + 0.5) for p in (came, went))
-        if len(came) and len(went):
-            found = (self._identify(t, position, went) for position in came)
-            self._patches, self._found_at = [mover for mover in found if mover is not None], t
+        if len(came):
+            self._patches = [self._identify(t, position, went) for position in came]
+            self._found_at = t
 
-    def _identify(
-        self, t: float, position: NDArray[np.float64], went: NDArray[np.float64]
-    ) -> Mover | None:
-        gaps = np.hypot(*(went - position).T)
-        if gaps.min() > 1.5 * SIZE:
-            return None
-        onwards, elapsed = position - went[gaps.argmin()], t - self._found_at
-        for old in self._patches if elapsed < FORGOTTEN else ():
-            velocity = (position - old.position) / elapsed
-            speed = math.hypot(*velocity)
-            if SPEEDS[0] < speed < SPEEDS[1] and velocity @ onwards > 0.5 * speed * gaps.min():
-                velocity += (old.velocity - velocity) * (1 - 1 / min(old.sightings, 3))
-                return Mover(position, velocity, old.sightings + 1)
-        return Mover(position, np.zeros(2), 1)
+    def _identify(self, t: float, position: Vector, went: NDArray[np.float64]) -> Mover:
+        """Continue the patch of the last comparison that this one follows on from, if any."""
+        elapsed = t - self._found_at
+        if not self._patches or elapsed > FORGOTTEN:
+            return Mover(position, np.zeros(2), 1, False)
+        old = min(
+            self._patches, key=lambda p: math.dist(p.position + elapsed * p.velocity, position)
+        )
+        velocity = (position - old.position) / elapsed
+        if math.hypot(*velocity) > SPEEDS[1]:
+            return Mover(position, np.zeros(2), 1, False)
+        velocity += (old.velocity - velocity) * (1 - 1 / min(old.sightings, 4))
+        cos, sin = velocity / (math.hypot(*velocity) + 1e-9)
+        behind, aside = ((position - went) @ [[cos, -sin], [sin, cos]]).T
+        trail = bool(((behind > 0) & (behind < TRAIL) & (np.abs(aside) < 0.2 + 0.2 * behind)).any())
+        return Mover(position, velocity, old.sightings + 1, old.has_trail or trail)
 
 
 def _crop(grid: Grid, x: float, y: float, reach: float) -> Grid | None:

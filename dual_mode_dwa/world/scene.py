@@ -15,7 +15,8 @@ from .pose import Pose
 
 PADDING = 0.7  # m of field on each side of where the robot may go
 REFRESH_DISTANCE = 0.35  # m of travel after which the field is laid out afresh
-SLACK = 0.002  # m that a robot which is already inside the margin may give up to get out
+SLACK = 0.0015  # m, or half its clearance, that a robot which is already inside the margin may give up to get out
+REGAINED = 0.015  # m by which the floor trails the clearance on the way out
 
 
 class Scene(NamedTuple):
@@ -65,8 +66,9 @@ class Surroundings:
     def place(self, pose: Pose) -> None:
         """Let a robot that finds itself inside the margin move, but not creep further in."""
         margin = self._config.safety_margin
-        gap = clearance(self.scene.field, self._footprint, pose, margin + SLACK)
-        kept = self._floor if gap > self._floor + SLACK / 10 else -math.inf
-        self._floor = min(margin, max(kept, gap - SLACK))
+        gap = clearance(self.scene.field, self._footprint, pose, margin + REGAINED)
+        if gap < self._floor + SLACK / 10:
+            self._floor = gap - max(SLACK, gap / 2)
+        self._floor = min(margin, max(self._floor, gap - REGAINED))
         if self._floor != self.scene.floor:
             self.scene = self.scene._replace(floor=self._floor)

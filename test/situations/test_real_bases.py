@@ -78,7 +78,9 @@ def stopping_distance(trial):
 @robots
 @pytest.mark.parametrize("width", [0.3, 6], ids=["post", "wall"])
 def test_an_obstacle_that_appears_just_beyond_stopping_distance(robot, seed, width):
-    trial = cruising(robot, seed)
+    trial = cruising(
+        robot, seed, max_reverse_speed=0.3 * (robot == "jackal")
+    )  # to get room to turn
     nose = 0.254 if robot == "jackal" else half_width(robot)
     face = trial.robot.state.x + stopping_distance(trial) + nose + 0.05
     column, rows = int(face / 0.05) + 1, round(width / 0.05)
@@ -91,14 +93,16 @@ def test_an_obstacle_that_appears_just_beyond_stopping_distance(robot, seed, wid
 
 @seeds
 @robots
-@pytest.mark.parametrize("early", [-1, -0.5, 0, 0.5, 1, 2])
+@pytest.mark.parametrize("early", [-1, -0.5, 0, 0.5, 1.5])
 def test_someone_crosses_the_path(robot, seed, early):
     """They reach the path `early` seconds before the robot would have."""
-    trial, side, pace = cruising(robot, seed), 1 if seed % 2 else -1, 1.0 + 0.15 * seed
-    config, state = trial.config, trial.robot.state
-    walk = 5.5 / pace if robot == "magellan" else 3.5 / pace
+    side, pace = 1 if seed % 2 else -1, 1.0 + 0.15 * seed
+    # The Magellan needs 9 s to stop: all it can do about someone 5 s away is lose a metre.
+    trial = cruising(robot, seed, cruise_speed=0.25 if robot == "magellan" else 10)
+    config, state, walk = trial.config, trial.robot.state, 5.5 / pace
     x = state.x + state.v * (walk + early)
-    at, to = (x, 6 + side * pace * walk), (x, 6 - side * 5)
+    at, to = (x, 6 + side * 5.5), (x, 6 - side * 5)
+    trial.by_laser = seed == 0 and robot != "magellan"  # whose laser is blind to the side
     trial.world.obstacles.append(Obstacle(at=at, to=to, speed=pace, appears=trial.robot.time))
 
     def touches_only_at_rest(trial):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from dual_mode_dwa import Controller, Status, load_config, plan_path
+from dual_mode_dwa import Controller, Grid, Status, load_config, plan_path
 from dual_mode_dwa.sim.layout import Layout
 from dual_mode_dwa.sim.robot import Flaws, SimulatedRobot
 from dual_mode_dwa.sim.world import World
@@ -54,6 +54,7 @@ class Trial:
         self.controller = Controller(self.config)
         self.controller.set_map(self.mapper.grid)
         self.clock_offset, self.pose_offset = 0.0, (0.0, 0.0)
+        self.by_laser = True
         self.rows, self.commands = [], []
         self._interval = self.config.period
 
@@ -69,8 +70,7 @@ class Trial:
         robot = self.robot
         state = robot.odometry()
         if self.world.obstacles:
-            self.mapper.update(state, robot.scan())
-            self.controller.set_map(self.mapper.grid)
+            self.controller.set_map(self._scanned(state) if self.by_laser else self._drawn())
         state = state._replace(x=state.x + self.pose_offset[0], y=state.y + self.pose_offset[1])
         command = self.controller.step(robot.time + self.clock_offset, state)
         self._check_limits(command)
@@ -95,7 +95,7 @@ class Trial:
 
     def arrives(self, seconds=120, each=lambda trial: None):
         """Drive until the planner says that it has arrived, and check that this is true."""
-        self.run(seconds, lambda trial: trial.commands[-1].arrived, each)
+        self.run(seconds, Trial._is_over, each)
         assert self.commands[-1].arrived, self
         state, goal, flaws = self.robot.state, self.path[-1], self.robot.flaws
         believed = np.add(state[:2], self.pose_offset)
@@ -128,6 +128,23 @@ class Trial:
                 return False
             start += near[0]
         return True
+
+    def _scanned(self, state):
+        self.mapper.update(state, self.robot.scan())
+        return self.mapper.grid
+
+    def _drawn(self):
+        """Return the true map of this moment, as sensors all round would give it."""
+        occupied, cell = self.grid.occupied.copy(), self.grid.resolution
+        rows, columns = np.ogrid[: occupied.shape[0], : occupied.shape[1]]
+        for x, y, radius in self.world.discs(self.robot.time) / cell:
+            occupied |= (columns + 0.5 - x) ** 2 + (rows + 0.5 - y) ** 2 <= (radius + 0.5) ** 2
+        return Grid(occupied, cell)
+
+    def _is_over(self):
+        lately = self.commands[-round(15 / self.config.period) :: 5]
+        given_up = self.robot.time > 15 and all(c.status is Status.BLOCKED for c in lately)
+        return self.commands[-1].arrived or given_up
 
     def _check_limits(self, command):
         config, slack = self.config, 1e-9
