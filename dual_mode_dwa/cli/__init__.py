@@ -2,7 +2,7 @@
 
 Every module here that defines `add_command(subparsers)` adds a subcommand. It sets
 `handler`, a function from the parsed arguments to the exit status. Heavy imports belong inside
-the handler, so that `--help` and mistakes are answered at once.
+the handler, so that `--help` and mistakes are answered quickly.
 """
 
 import argparse

@@ -3,6 +3,7 @@
 import difflib
 import logging
 import os
+import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
@@ -21,6 +22,8 @@ from .grid import MAX_CELLS, Grid
 
 MAX_IMAGE_BYTES = 2**30
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
+_TOO_LARGE = f"over the limit of {MAX_CELLS:,} cells"
+_PGM_HEADER = re.compile(rb"P([25])" + 3 * rb"(?:\s|#[^\r\n]*[\r\n])+(\d{1,12})" + rb"\s")
 
 
 def _origin(value: Any) -> tuple[float, ...]:
@@ -105,26 +108,51 @@ def _find_image(owner: Path, written: str) -> Path:
 def _read_image(path: Path) -> tuple[NDArray[np.uint8], NDArray[np.bool_] | None]:
     """Return 8-bit greys, and which pixels are opaque if the image has transparency."""
     check_file(path, MAX_IMAGE_BYTES)
-    too_large = InputError(f"{path}: over the limit of {MAX_CELLS:,} cells")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # ours is the limit
-            image = Image.open(path, formats=("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF"))
-        with image:
-            if image.width * image.height > MAX_CELLS:  # only the header has been read
-                raise too_large
-            if image.mode.startswith("I"):  # 16 bits, which Pillow would clip and not scale
-                return (np.asarray(image) // 257).astype(np.uint8), None
-            if "A" not in image.mode and "transparency" not in image.info:
-                return np.asarray(image.convert("L")), None
-            coloured = image.convert("RGBA")
-            return np.asarray(coloured.convert("L")), np.asarray(coloured.getchannel("A")) == 255
-    except InputError:
-        raise
-    except Image.DecompressionBombError:
-        raise too_large from None
-    except (OSError, ValueError, SyntaxError) as error:
-        raise InputError(f"{path}: damaged, or not an image: {describe(error)}") from None
+    with blamed_on(path):
+        try:
+            with open(path, "rb") as file:
+                header = _PGM_HEADER.match(file.read(2**16))
+            return (_read_pgm(path, header), None) if header else _read_with_pillow(path)
+        except InputError:
+            raise
+        except Image.DecompressionBombError:
+            raise InputError(_TOO_LARGE) from None
+        except (OSError, ValueError, SyntaxError) as error:
+            raise InputError(f"damaged, or not an image: {describe(error)}") from None
+
+
+def _read_pgm(path: Path, header: re.Match[bytes]) -> NDArray[np.uint8]:
+    """Read what Pillow before 9.2, as on Humble, cannot: ASCII, or a white other than 255."""
+    kind, width, height, white = map(int, header.groups())
+    if width * height > MAX_CELLS:
+        raise InputError(_TOO_LARGE)
+    raster = path.read_bytes()[header.end() :]
+    if kind == 5:
+        values = np.frombuffer(raster, "u1" if white < 256 else ">u2", width * height)
+    else:
+        raster = re.sub(rb"#[^\r\n]*", b"", raster)
+        if re.search(rb"[^\d\s]", raster):
+            raise ValueError("a grey is not a whole number")
+        values = np.fromstring(raster, np.uint32, sep=" ")
+    if not (len(values) == width * height > 0 and 0 < white < 2**16 and values.max() <= white):
+        raise ValueError(f"expected {width} by {height} greys from 0 to {white}")
+    greys: NDArray[np.uint8] = np.rint(np.linspace(0, 255, white + 1)).astype(np.uint8)
+    return greys[values.reshape(height, width)]
+
+
+def _read_with_pillow(path: Path) -> tuple[NDArray[np.uint8], NDArray[np.bool_] | None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # ours is the limit
+        image = Image.open(path, formats=("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF"))
+    with image:
+        if image.width * image.height > MAX_CELLS:  # only the header has been read
+            raise InputError(_TOO_LARGE)
+        if image.mode.startswith("I"):  # 16 bits, which Pillow would clip and not scale
+            return (np.asarray(image) // 257).astype(np.uint8), None
+        if "A" not in image.mode and "transparency" not in image.info:
+            return np.asarray(image.convert("L")), None
+        coloured = image.convert("RGBA")
+        return np.asarray(coloured.convert("L")), np.asarray(coloured.getchannel("A")) == 255
 
 
 def _occupancy_of_greys(description: MapFile) -> NDArray[np.int8]:

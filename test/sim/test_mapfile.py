@@ -53,8 +53,9 @@ def test_modes_and_thresholds(describe, changes, expected):
         ("a.png", lambda path: Image.fromarray(GREYS.astype(np.uint16) * 257).save(path)),
         ("a.pgm", lambda path: path.write_text("P2\n# hi\n7 1\n255\n0 89 90 128\n205 206 255\n")),
         ("a.pgm", lambda path: path.write_text("P2\n7 1\n100\n0 30 40 50 75 90 100\n")),
+        ("a.pgm", lambda path: path.write_bytes(b"P5 7 1 65535 " + GREYS.repeat(2).tobytes())),
     ],
-    ids=["binary", "rgb", "palette", "opaque", "16 bits", "ascii", "maximum of 100"],
+    ids=["binary", "rgb", "palette", "opaque", "16 bits", "ascii", "white of 100", "wide"],
 )
 def test_image_formats(describe, tmp_path, name, save):
     save(tmp_path / name)
@@ -86,7 +87,9 @@ def test_a_missing_absolute_image_falls_back_with_a_warning(describe, caplog, im
         ({"image": "m.yaml"}, "not an image"),
         ({"image": "cut.pgm"}, "damaged"),
         ({"image": "vast.pgm"}, "over the limit of 100,000,000 cells"),
-        ({"image": "vaster.pgm"}, "over the limit of 100,000,000 cells"),
+        ({"image": "short.pgm"}, "expected 2 by 2 greys"),
+        ({"image": "vast.ppm"}, "over the limit of 100,000,000 cells"),
+        ({"image": "vaster.ppm"}, "over the limit of 100,000,000 cells"),
         ({"resolution": None}, "resolution is missing"),
         ({"resolution": 0}, "resolution is 0"),
         ({"resolutoin": 0.1}, "did you mean 'resolution'"),
@@ -99,7 +102,9 @@ def test_a_missing_absolute_image_falls_back_with_a_warning(describe, caplog, im
 def test_bad_maps_name_the_cause(describe, write, changes, cause):
     write("cut.pgm", b"P5 10 10 255 abc")
     write("vast.pgm", b"P5 10001 10000 255 abc")
-    write("vaster.pgm", b"P5 900000 900000 255 abc")
+    write("short.pgm", b"P2 2 2 255 0 0 0")
+    write("vast.ppm", b"P6 10001 10000 255 abc")
+    write("vaster.ppm", b"P6 900000 900000 255 abc")
     with pytest.raises(InputError, match=f"m.yaml: .*{cause}"):
         load_map(describe(**changes))
 
