@@ -36,6 +36,7 @@ def stock_parameters(stock: ParamsFile) -> Parameters:
     }
     nodes["bt_navigator"] |= {
         "navigators": ["navigate_to_pose"],
+        "bt_loop_duration": 50,  # ms; at the stock 10 the tree costs as much as a controller
         "default_server_timeout": 1000,
         "wait_for_service_timeout": 180_000,
     }
@@ -52,7 +53,7 @@ def fitted_parameters(
     if controller in ("dwb", "rpp"):
         for key in [key for key in server if key.startswith("FollowPath.")]:
             del server[key]
-    else:
+    if controller != "rpp":  # which is cheap enough to keep the stock 20 Hz
         server["controller_frequency"] = 1 / config.period
     server |= {f"FollowPath.{key}": value for key, value in plugin.items()}
     server |= {
@@ -138,15 +139,22 @@ def _costmap(config: Config) -> dict[str, Any]:
 
 def _mppi(config: Config) -> dict[str, Any]:
     speed, horizon = config.cruise, _horizon(config)
+    # MPPI steps from the measured speed, and a lagging base covers only part of each step in a
+    # cycle. Its own limits are raised to make up for that; the smoother holds the true ones.
+    lag = config.velocity_lag / math.sqrt(1 + config.lq_weight) + config.period / 2
+    boost = 1 / -math.expm1(-config.period / lag)
     return {
         "model_dt": config.period,
         "time_steps": round(horizon / config.period),
         "vx_max": speed,
         "vx_min": -config.max_reverse_speed,
         "wz_max": config.max_turn_rate,
-        "ax_max": config.max_accel,
-        "ax_min": -config.braking,
-        "az_max": config.max_turn_accel,
+        "ax_max": boost * config.max_accel,
+        "ax_min": -boost * config.braking,
+        "az_max": boost * config.max_turn_accel,
+        "vx_std": speed / 4,
+        "wz_std": max(0.4, config.max_turn_rate / 4),
+        "PathFollowCritic.offset_from_furthest": 15,
         "prune_distance": speed * horizon,
         "CostCritic.consider_footprint": bool(config.footprint),
     }
@@ -156,7 +164,7 @@ def _dwb(config: Config) -> dict[str, Any]:
     """Return the critics and weights of Humble's stock file, the last to use DWB."""
     obstacles = "ObstacleFootprint" if config.footprint else "BaseObstacle"
     path_and_goal = ["GoalAlign", "PathAlign", "PathDist", "GoalDist"]
-    sim_time = max(1.7, _stopping_time(config))
+    sim_time = max(1.7, _stopping_time(config) / 2)  # an arc as long as a stop
     return {
         "plugin": "dwb_core::DWBLocalPlanner",
         "max_vel_x": config.cruise,
@@ -171,8 +179,8 @@ def _dwb(config: Config) -> dict[str, Any]:
         "vy_samples": 1,
         "vtheta_samples": 20,
         "sim_time": sim_time,
-        "linear_granularity": 0.05,
-        "angular_granularity": 0.025,
+        "linear_granularity": 0.1,  # the stock 0.05 and 0.025 are too slow for rollouts this long
+        "angular_granularity": 0.15,
         "transform_tolerance": 0.2,
         "xy_goal_tolerance": GOAL_TOLERANCE,
         "forward_prune_distance": max(2.0, config.cruise * sim_time),

@@ -48,18 +48,20 @@ class Pose(NamedTuple):
 
 
 def flatten(poses: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Turn rows of position and quaternion (x, y, z, w) into rows of x, y, yaw.
+    """Turn rows of position and quaternion (x, y, z, w) into rows of x, y, yaw (NaN: any).
 
-    Planners leave the orientations on the way unset or meaningless, so only the last one matters
-    enough to be judged: the zero quaternion there means any heading (NaN), and one that is not
-    finite spoils the position too, so that the path is refused.
+    The zero quaternion means any heading. So does the identity, if every pose on the way has it:
+    NavFn leaves them so, and they would otherwise ask for all westward paths to be reversed along.
+    A goal whose orientation is not finite gets no position either, so that the path is refused.
     """
     x, y, z, w = poses[:, 3:].T
     with np.errstate(invalid="ignore", over="ignore"):
-        yaw = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-    flat = np.column_stack([poses[:, :2], np.nan_to_num(yaw)])
-    if len(poses) and not np.isfinite(poses[-1, 3:]).all():
+        sin, cos = 2 * (w * z + x * y), w * w + x * x - y * y - z * z
+        size = np.hypot(sin, cos)
+        yaw = np.where((size > 0) & (size < math.inf), np.arctan2(sin, cos), math.nan)
+    if not poses[:-1, 3:6].any():
+        yaw[:-1] = math.nan
+    flat = np.column_stack([poses[:, :2], yaw])
+    if not np.isfinite(poses[-1:, 3:]).all():
         flat[-1] = math.nan
-    elif len(poses) and not poses[-1, 3:].any():
-        flat[-1, 2] = math.nan
     return flat

@@ -62,6 +62,8 @@ def yaw_and_pitch(quaternion: Any) -> tuple[float, float]:
     xyzw = (q.x, q.y, q.z, q.w) if isinstance(q, Quaternion) else q
     if not 0.5 < math.hypot(*xyzw) < 2.0:
         raise InputError("its orientation is not a unit quaternion")
+    if xyzw[0] == xyzw[1] == 0:  # level, as most are; the general case costs 100 µs
+        return math.remainder(2 * math.atan2(xyzw[2], xyzw[3]), math.tau), 0.0
     _, pitch, yaw = euler_from_quaternion(xyzw)
     return yaw, pitch
 

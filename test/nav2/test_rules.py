@@ -126,15 +126,18 @@ def test_poses_are_interpolated_across_the_seam_but_never_guessed():
     assert [history.at(stamp) for stamp in (0.9, 1.5, 2.1)] == [None] * 3
 
 
-def test_only_the_goals_orientation_is_judged():
-    def headings(*quaternions):
+def test_unset_orientations_are_no_headings():
+    def flat(*quaternions):
         return flatten(np.array([(1, 2, 0, *q) for q in quaternions], float))
 
-    assert headings((math.nan,) * 4, (0, 0, 2, 2)) == pytest.approx(
-        np.array([(1, 2, 0), (1, 2, math.pi / 2)])
-    )
-    assert np.isnan(headings((0, 0, 0, 0))).tolist() == [[False, False, True]]
-    assert np.isnan(headings((0, 0, math.inf, 1))).all()
+    unset, zero, left, nan = (0, 0, 0, 1), (0, 0, 0, 0), (0, 0, 2, 2), math.nan
+    for given, headings in (
+        ([unset, unset, unset], [nan, nan, 0]),
+        ([unset, left, zero], [0, math.pi / 2, nan]),
+        ([(nan,) * 4, left], [nan, math.pi / 2]),
+    ):
+        assert flat(*given)[:, 2] == pytest.approx(headings, nan_ok=True)
+    assert np.isnan(flat((0, 0, math.inf, 1))).all()
 
 
 def test_waypoint_files(tmp_path):

@@ -1,6 +1,7 @@
 """One run of one controller, refereed on the simulator's ground truth."""
 
 import math
+import re
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -95,7 +96,7 @@ def drive_route(
         figures = {"outcome": outcome, "time_s": round(duration, 2)}
         figures |= referee.figures() | meter.figures()
     log = (folder / "behavior_server.log").read_text(errors="replace")
-    return figures | {"recoveries": log.count("Running ")}
+    return figures | {"recoveries": len(re.findall("Running (spin|backup|wait)", log))}
 
 
 def _judge(
@@ -174,12 +175,18 @@ def follow_long_paths(controller: str, duration: float, folder: Path) -> dict[st
 def _await_bringup(stack: Stack, action: Any) -> None:
     client = stack.node.create_client(Trigger, "lifecycle_manager/is_active")
     _wait(stack, lambda: client.service_is_ready() and action.server_is_ready())
-    _wait(stack, lambda: _result(stack, client.call_async(Trigger.Request())).success)
+
+    def active() -> bool:  # asked again and again, since an answer may be lost during discovery
+        answer = client.call_async(Trigger.Request())
+        rclpy.spin_until_future_complete(stack.node, answer, timeout_sec=2.0)
+        return answer.done() and answer.result().success
+
+    _wait(stack, active)
     time.sleep(2.0)  # for the costmaps' first scans
 
 
 def _result(stack: Stack, future: Any) -> Any:
-    rclpy.spin_until_future_complete(stack.node, future, timeout_sec=START_UP / 5)
+    rclpy.spin_until_future_complete(stack.node, future, timeout_sec=10.0)
     if not future.done():
         raise RuntimeError("Nav2 did not answer; see the logs")
     return future.result()

@@ -128,7 +128,7 @@ class Swapped(unittest.TestCase):
         self.navigator.goToPose(pose(-2.0, -0.5, 3.14))
         self.until(lambda: self.states[-1].v > 0.3)
         [planner] = [p for p in proc_info.processes() if re.fullmatch(r"planner-\d+", p.name)]
-        os.kill(planner.pid, signal.SIGKILL)
+        os.kill(planner.process_details["pid"], signal.SIGKILL)
         killed_at = self.states[-1]
         self.until(lambda: abs(self.states[-1].v) < 0.01)
         self.assertLess(math.dist(self.states[-1][:2], killed_at[:2]), 0.45)
