@@ -65,6 +65,7 @@ class Step(NamedTuple):
 # Given the path's frame, returns the robot's state and that frame's pose, both in the map's frame.
 Observe = Callable[[str], tuple[State, Pose]]
 STOP = (0.0, 0.0)
+LOST = State(math.nan, math.nan, math.nan)
 
 
 class Follower:
@@ -164,8 +165,8 @@ class Follower:
             return self._finish(self._ending)
         if task.goal_rule and now - self._last_observed >= self.patience.costmap_update_timeout:
             return self.abort(fault.code, str(fault))
-        self.controller.reset()
-        self._placement, self._last_valid = None, now
+        self.controller.step(now, LOST)  # it too says stop; unlike a reset, progress is kept
+        self._last_valid = now
         return Step(STOP, code=fault.code, reason=str(fault))
 
     def _place_path(self, task: Task, placement: Pose) -> None:

@@ -50,6 +50,21 @@ def shape_of(corners: NDArray[np.float64]) -> dict[str, Any]:
     return {"footprint": tuple(map(tuple, corners.round(3).tolist()))}
 
 
+def congruent(config: Config, corners: NDArray[np.float64]) -> bool:
+    """Return whether corners are a configuration's shape, wherever they may have been placed."""
+    if not config.footprint:
+        return same_shape(config, shape_of(corners - corners.mean(axis=0)))
+    if len(config.footprint) != len(corners):
+        return False
+    old, new = (_spans(points) for points in (config.footprint, corners))
+    return bool(np.abs(old - new).max() < TOLERANCE)
+
+
+def _spans(corners: Any) -> NDArray[np.float64]:
+    points = np.asarray(corners)
+    return np.linalg.norm(points[:, None] - points, axis=2)
+
+
 def same_shape(config: Config, shape: dict[str, Any]) -> bool:
     """Return whether a configuration has this shape already, to within TOLERANCE."""
     old, new = config.footprint, shape["footprint"]

@@ -2,9 +2,13 @@
 
 import fnmatch
 from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
+import yaml
+
 from ..errors import InputError
+from ..files import MAX_YAML_BYTES, describe, read_text
 from ..schema import as_flag, as_number
 
 KEY = "ros__parameters"
@@ -60,6 +64,17 @@ class ParamsFile:
     def __init__(self, content: Mapping[str, Any], expand: Callable[[str], Any] = str) -> None:
         self.content = _unshared(content)
         self._expand = expand
+
+    @classmethod
+    def load(cls, path: Path, expand: Callable[[str], Any] = str) -> "ParamsFile":
+        """Read a file as Nav2's launch files do, for which a repeated key is no mistake."""
+        try:
+            content = yaml.safe_load(read_text(path, 4 * MAX_YAML_BYTES))
+            if not isinstance(content, dict):
+                raise yaml.YAMLError("expected a section for each node")
+            return cls(content, expand)
+        except (yaml.YAMLError, RecursionError) as error:
+            raise InputError(f"{path}: not a parameter file: {describe(error)}") from None
 
     def section(self, node: str, wildcards: bool = True) -> Section:
         """Return what a node, such as `local_costmap/local_costmap`, is given."""

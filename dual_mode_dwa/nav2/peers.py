@@ -175,7 +175,7 @@ def _dwb(config: Config) -> dict[str, Any]:
         "decel_lim_x": -config.braking,
         "acc_lim_theta": config.max_turn_accel,
         "decel_lim_theta": -config.max_turn_accel,
-        "vx_samples": 20,
+        "vx_samples": 10,
         "vy_samples": 1,
         "vtheta_samples": 20,
         "sim_time": sim_time,

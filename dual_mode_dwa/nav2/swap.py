@@ -47,7 +47,8 @@ def plan_swap(file: ParamsFile, robot: str = "") -> Swap:
     `robot` names a robot whose dynamics and tuning to use; its limits hold too. Raise InputError
     for a setup that this planner cannot drive.
     """
-    server = file.section("controller_server")
+    server, own = file.section("controller_server"), file.section("planner", wildcards=False)
+    robot = robot or own.text("robot", "")
     if not list(file.section("controller_server", wildcards=False)):
         raise InputError("there is no controller_server section: is it a Nav2 parameter file?")
     swap = Swap(
@@ -66,8 +67,7 @@ def plan_swap(file: ParamsFile, robot: str = "") -> Swap:
     _take_costmap(swap, file.section(COSTMAP))
     smoothing = _frequency(file.section("velocity_smoother"), "smoothing_frequency", 20.0)
     swap.take("velocity_smoother's rate", {"command_delay": config.command_delay + 0.5 / smoothing})
-    own = file.section("planner", wildcards=False)
-    swap.take("your planner section", {key: own.get(key) for key in own})
+    swap.take("your planner section", {k: _flat(own.get(k)) for k in own if k != "robot"})
     config = config.updated({k: v for k, v in swap.parameters.items() if k in parameters(config)})
     _adjust(swap, file, config.period)
     return swap
@@ -217,6 +217,12 @@ def _adjust(swap: Swap, file: ParamsFile, period: float) -> None:
     # If the planner is killed, only this stops the robot.
     behaviours = 1 / _frequency(file.section("behavior_server"), "cycle_frequency", 10.0)
     change("velocity_smoother", "velocity_timeout", 1.0, min, round(3 * max(period, behaviours), 3))
+
+
+def _flat(value: Any) -> Any:
+    """ROS has no nested or empty lists: those go as text."""
+    nested = isinstance(value, list) and (not value or isinstance(value[0], list))
+    return json.dumps(value) if nested else value
 
 
 def _ids(section: Section, key: str, default: str) -> list[str]:

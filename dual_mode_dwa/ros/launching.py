@@ -13,7 +13,7 @@ from launch.frontend.parse_substitution import parse_substitution
 from launch.utilities import perform_substitutions
 from launch_ros.actions import Node, SetRemap
 
-from ..files import blamed_on, read_yaml
+from ..files import blamed_on
 from ..nav2.params_file import ParamsFile
 from ..nav2.swap import REMAPPINGS, plan_swap
 
@@ -37,7 +37,7 @@ def swapped_in(
         text = text.replace("<robot_namespace>", f"/{namespace.strip('/')}".rstrip("/"))
         return perform_substitutions(context, parse_substitution(text)) if "$(" in text else text
 
-    file = ParamsFile(read_yaml(Path(params_file).expanduser()), expand)
+    file = ParamsFile.load(Path(params_file).expanduser(), expand)
     with blamed_on(params_file):
         swap = plan_swap(file, robot)
     folder = Path(tempfile.mkdtemp(prefix="dual_mode_dwa_"))

@@ -19,7 +19,6 @@ from ..messages import State
 from ..mpc.controller import Controller
 from ..nav2.faults import Code, Fault
 from ..nav2.follower import Follower, Patience, Result, Step, Task
-from ..nav2.footprint import same_shape, shape_of
 from ..nav2.pacing import Pacer
 from ..nav2.planar import Pose, flatten
 from ..schema import Checked
@@ -195,12 +194,10 @@ class Planner(PolledClock, LifecycleNode):
 
     def _follow_shape_and_speed_limit(self, follower: Follower) -> None:
         try:
-            if (corners := self._inputs.footprint()) is not None:
-                shape = shape_of(corners)
-                if not same_shape(follower.controller.config, shape):
-                    follower.configure(self._config.updated(shape))
-                    self._shape = shape
-                    self.get_logger().info(f"The published footprint has changed: {shape}")
+            if shape := self._inputs.new_shape(follower.controller.config):
+                follower.configure(self._config.updated(shape))
+                self._shape = shape
+                self.get_logger().info(f"The published footprint has changed: {shape}")
             if self._speed_limits and (message := self._speed_limits.newest()):
                 follower.limit_speed(*cdr.speed_limit(message))
         except InputError as error:

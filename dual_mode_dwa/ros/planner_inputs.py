@@ -10,11 +10,12 @@ from nav_msgs.msg import OccupancyGrid
 from numpy.typing import NDArray
 from sensor_msgs.msg import LaserScan, PointCloud2
 
+from ..config import Config
 from ..errors import InputError
 from ..messages import State
 from ..nav2.costmap import RAW_LETHAL, Costmap
 from ..nav2.faults import Code, Fault
-from ..nav2.footprint import PoseHistory
+from ..nav2.footprint import PoseHistory, congruent, same_shape, shape_of
 from ..nav2.freshness import Freshness
 from ..nav2.planar import Pose
 from ..schema import Checked
@@ -142,8 +143,19 @@ class Inputs:
             self.costmap.frame, path_frame, self._now, timeout
         )
 
-    def footprint(self) -> NDArray[np.float64] | None:
-        """Return the corners of a newly published footprint, in the base frame."""
+    def new_shape(self, config: Config) -> dict[str, Any]:
+        """Return the values that a newly published footprint changes in a configuration."""
+        corners, state = self._published_corners(), self._state
+        if corners is None:
+            return {}
+        # On the move, a stamp that is a little off would pass for a shift of the body.
+        moving = isinstance(state, Fault) or max(abs(state.v), abs(state.omega)) > 0.02
+        if moving and congruent(config, corners):
+            return {}
+        shape = shape_of(corners)
+        return {} if same_shape(config, shape) else shape
+
+    def _published_corners(self) -> NDArray[np.float64] | None:
         # One that came a cycle ago is sure to lie within the history of poses.
         message = self._footprint
         self._footprint = self._footprints.newest() if self._footprints else None

@@ -48,6 +48,17 @@ def test_a_loop_is_not_finished_at_its_start():
     assert drive.run()[-1].result is Result.SUCCEEDED and drive.time > 12
 
 
+def test_a_fault_near_the_end_of_a_loop_does_not_start_it_again():
+    drive = Drive()
+    drive.start((0, 0, 0), (2, 0, 0), (2, 2, 0), (0, 2, 0), (0, 0, 0))
+    while drive.run(0.05)[-1].command.remaining > 0.6:
+        pass
+    drive.fault = Fault(Code.TF_ERROR, "gone")
+    drive.run(0.5)
+    drive.fault = None
+    assert drive.run(6)[-1].result is Result.SUCCEEDED
+
+
 def test_one_pose_is_a_path_and_the_planner_is_silent_afterwards():
     drive = Drive()
     drive.start((1, 1, 3))

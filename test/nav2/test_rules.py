@@ -9,7 +9,7 @@ from dual_mode_dwa import InputError, State, load_config
 from dual_mode_dwa.nav2.checkers import GoalChecker, GoalRule, ProgressChecker, ProgressRule
 from dual_mode_dwa.nav2.costmap import Costmap, Patch
 from dual_mode_dwa.nav2.faults import Code, Fault
-from dual_mode_dwa.nav2.footprint import PoseHistory, same_shape, shape_of
+from dual_mode_dwa.nav2.footprint import PoseHistory, congruent, same_shape, shape_of
 from dual_mode_dwa.nav2.freshness import Freshness
 from dual_mode_dwa.nav2.pacing import Pacer
 from dual_mode_dwa.nav2.planar import Pose, flatten
@@ -116,6 +116,14 @@ def test_nav2s_padded_sixteen_gon_is_the_disc_that_it_stands_for():
     assert same_shape(load_config("unicycle", radius=0.23), shape)
     assert not same_shape(load_config("unicycle", radius=0.2), shape)
     assert not same_shape(load_config("jackal"), shape)
+
+
+def test_a_misplaced_footprint_is_still_the_same_body():
+    jackal = load_config("jackal")
+    misplaced = Pose(0.05, 0, 0.1).apply(np.array(jackal.footprint))
+    assert congruent(jackal, misplaced) and not same_shape(jackal, shape_of(misplaced))
+    assert not congruent(jackal, 1.1 * misplaced)
+    assert not congruent(load_config("unicycle"), misplaced)
 
 
 def test_poses_are_interpolated_across_the_seam_but_never_guessed():

@@ -8,7 +8,6 @@ import pytest
 import yaml
 
 from dual_mode_dwa import InputError, load_config
-from dual_mode_dwa.files import read_yaml
 from dual_mode_dwa.nav2.limits import Limits
 from dual_mode_dwa.nav2.params_file import ParamsFile
 from dual_mode_dwa.nav2.peers import CONTROLLERS, fitted_parameters
@@ -189,8 +188,24 @@ def test_only_the_copy_is_adjusted_and_only_where_needed():
     assert written.content["global_costmap"] == before["global_costmap"]
 
 
+def test_files_are_read_as_leniently_as_nav2_reads_them(tmp_path):
+    file = tmp_path / "params.yaml"
+    file.write_text("\ufeffa: {ros__parameters: {x: 1, x: 2}}\r\n", encoding="utf-8")
+    assert ParamsFile.load(file).section("a").get("x") == 2
+    for text in ("a: [", "just words", "a: &loop [*loop]"):
+        file.write_text(text)
+        with pytest.raises(InputError, match="params.yaml: not a parameter file"):
+            ParamsFile.load(file)
+
+
+def test_a_robot_named_in_the_planner_section_brings_its_limits():
+    parameters = taken(planner={"robot": "magellan", "footprint": [[1, 0], [0, 1], [0, -1]]})
+    assert (parameters["robot"], parameters["max_accel"]) == ("magellan", 0.1)
+    assert parameters["footprint"] == "[[1, 0], [0, 1], [0, -1]]"
+
+
 def test_the_example_and_its_planner_section():
-    parameters = plan_swap(ParamsFile(read_yaml(EXAMPLE))).parameters
+    parameters = plan_swap(ParamsFile.load(EXAMPLE)).parameters
     assert limits(parameters) == (0.5, 0, 1.8, 2, 2, 3)
     assert parameters["safety_margin"] == 0.03 and parameters["scan_topics"] == ["scan"]
 

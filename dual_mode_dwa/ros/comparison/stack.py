@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ import yaml
 from ament_index_python.packages import get_package_prefix, get_package_share_directory
 
 from ...errors import InputError
-from ...files import make_folder, read_yaml, write_text
+from ...files import make_folder, write_text
 from ...nav2.params_file import KEY, ParamsFile
 from ...nav2.peers import SERVERS, Parameters
 from ...nav2.swap import REMAPPINGS, plan_swap
@@ -42,7 +43,7 @@ def stock_file() -> ParamsFile:
         share = get_package_share_directory("nav2_bringup")
     except (KeyError, OSError):
         raise InputError("Nav2 is not installed, or its setup file has not been sourced") from None
-    return ParamsFile(read_yaml(Path(share, "params", "nav2_params.yaml")))
+    return ParamsFile.load(Path(share, "params", "nav2_params.yaml"))
 
 
 @contextlib.contextmanager
@@ -81,8 +82,10 @@ def started(
 
     os.environ.update(private_domain(next(_domains)), ROS_LOG_DIR=str(folder / "ros_log"))
     with contextlib.ExitStack() as cleanup:
-        processes = {}
+        processes: dict[str, Any] = {}
         for name, command in commands.items():
+            if name == "lifecycle_manager":  # last, for it hangs if a server's answer is lost
+                _await_compilation(processes, folder)
             log = cleanup.enter_context((folder / f"{name}.log").open("w"))
             processes[name] = cleanup.enter_context(running(command, log))
         cleanup.callback(lambda: [process.terminate() for process in processes.values()])
@@ -91,3 +94,13 @@ def started(
         node = rclpy.create_node("referee", start_parameter_services=False, enable_rosout=False)
         cleanup.callback(node.destroy_node)
         yield Stack(node, processes, 1 / nodes["controller_server"]["controller_frequency"])
+
+
+def _await_compilation(processes: dict[str, Any], folder: Path) -> None:
+    for name in processes.keys() & {"simulator", "planner"}:
+        log = folder / f"{name}.log"
+        while f"{name.title()} ready" not in log.read_text(errors="replace"):
+            if processes[name].poll() is not None:
+                last_words = log.read_text(errors="replace").strip().rpartition("\n")[2]
+                raise RuntimeError(f"{name} has ended: {last_words}")
+            time.sleep(0.2)

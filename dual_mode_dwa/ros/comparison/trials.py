@@ -28,7 +28,7 @@ from .meter import Meter
 from .stack import Stack, started, stock_file
 
 POLL = 0.01  # s
-START_UP = 300.0  # s allowed, with a first compilation
+START_UP = 45.0  # s allowed for Nav2
 SET_OFF = 0.1  # m from the start at which the clock starts, as in BARN
 BARN_RADIUS, BARN_TIME = 1.0, 100.0  # m from the goal, and s allowed
 PARKED_RADIUS, PARKED_SPEED = 0.5, 0.05  # m and m/s: an arrival on any other route
