@@ -1,6 +1,7 @@
 """The serial line to an rFLEX controller, which may be unplugged at any time."""
 
 import contextlib
+import os
 import termios
 
 import serial
@@ -30,9 +31,7 @@ class Link:
         """Try to open the port afresh, for this process alone."""
         self.close()
         try:
-            self._serial = serial.Serial(
-                self.port, BAUD, timeout=0, write_timeout=0.05, exclusive=True
-            )
+            self._serial = serial.Serial(self.port, BAUD, timeout=0, exclusive=True)
             self.error = ""
         except (*_FAILURES, ValueError) as error:
             self.error = str(error)
@@ -55,9 +54,11 @@ class Link:
 
     def send(self, frame: Frame) -> None:
         """Write one frame. The caller keeps frames FRAME_GAP apart."""
+        wire = frame.encode()
         try:
-            if self._serial:
-                self._serial.write(frame.encode())
+            # pyserial's own write spins on a full port, or times out when the computer is busy.
+            if self._serial and os.write(self._serial.fileno(), wire) != len(wire):
+                raise OSError("the port takes no more data")
         except _FAILURES as error:
             self._fail(error)
 

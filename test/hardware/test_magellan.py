@@ -275,6 +275,15 @@ def test_closing_stops_brakes_and_silences_it(cruising):
     assert cruising.speed == 0
 
 
+def test_a_clogged_port_is_given_up_without_blocking(connect):
+    link = connect().driver.link
+    for _ in range(100_000):
+        link.send(rflex.set_velocity(0, 0, 1000))
+        if not link.is_open:
+            break
+    assert link.error
+
+
 def test_a_second_driver_cannot_take_the_port(cruising):
     second = Magellan(cruising.driver.config, cruising.driver.settings)
     second.poll(0.0)
