@@ -1,6 +1,7 @@
 """A controller's loop rate and CPU time, measured from outside and alike for all. Linux only."""
 
 import contextlib
+import operator
 import os
 import time
 from pathlib import Path
@@ -14,7 +15,7 @@ from rclpy.serialization import deserialize_message
 from ..inbox import Inbox
 from .stack import Stack
 
-PAUSE = 3  # periods without feedback, beyond which the loop counts as halted, not as slow
+GOAL_ID = slice(4, 20)  # of a serialized feedback message
 
 
 def process_time(pid: int) -> float:
@@ -26,9 +27,11 @@ class Meter:
     """Counts cycles by the action's feedback, and reads the loop's thread between two of them.
 
     Make it just before the first goal: Nav2 runs its loop in a thread that it starts for a goal.
+    Unless `across_goals`, the wait between two goals, as after an abort, is not held against it.
     """
 
-    def __init__(self, stack: Stack) -> None:
+    def __init__(self, stack: Stack, across_goals: bool) -> None:
+        self._across_goals = across_goals
         self._period, self._ours = stack.period, "planner" in stack.processes
         self._server = stack.processes["controller_server"].pid
         self._pid = stack.processes["planner"].pid if self._ours else self._server
@@ -37,6 +40,7 @@ class Meter:
         self._feedback = Inbox(stack.node, feedback, "follow_path/_action/feedback", 50)
         self._diagnostics = Inbox(stack.node, DiagnosticArray, "/diagnostics", 20)
         self._beats: list[float] = []
+        self._goals: list[bytes] = []  # of each beat
         self._sample: tuple[int, dict[str, int]] = (0, {})  # cycles so far, ns by thread
         self._cycle_times: list[float] = []
         self._step_times: dict[str, float] = {}
@@ -45,7 +49,9 @@ class Meter:
     def poll(self) -> None:
         """Call this several times a period."""
         now = time.monotonic()
-        self._beats += [now] * len(self._feedback.drain())
+        for data in self._feedback.drain():
+            self._beats.append(now)
+            self._goals.append(data[GOAL_ID])
         count, (counted, before) = len(self._beats), self._sample
         if count > counted and now - self._beats[-1] > 0.3 * self._period:  # the loop sleeps now
             self._first = self._first or self._totals()
@@ -68,7 +74,8 @@ class Meter:
     def figures(self) -> dict[str, Any]:
         """Return what has been measured; nothing if the controller never ran."""
         gaps = np.diff(self._beats)
-        gaps = gaps[gaps < max(PAUSE * self._period, 0.5)]
+        if not self._across_goals:
+            gaps = gaps[np.array(list(map(operator.eq, self._goals, self._goals[1:])), bool)]
         if self._first is None or not gaps.sum() or not self._cycle_times:
             return {}
         wall, controller, server = np.subtract(self._totals(), self._first)

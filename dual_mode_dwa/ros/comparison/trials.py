@@ -86,7 +86,7 @@ def drive_route(
             Referee(stack),
         )
         _await_bringup(stack, client)
-        meter = Meter(stack)
+        meter = Meter(stack, across_goals=False)
         goal = NavigateToPose.Goal()
         goal.pose.header.frame_id, goal.pose.pose = "odom", to_pose(*(*route.goal, 0.0)[:3])
         handle = _result(stack, client.send_goal_async(goal))
@@ -145,7 +145,7 @@ def follow_long_paths(controller: str, duration: float, folder: Path) -> dict[st
         poses = np.column_stack([x, 1.25 + 0.4 * np.sin(x - 1), np.arctan(0.4 * np.cos(x - 1))])
         goal = FollowPath.Goal(path=to_path(poses, to_stamp(0), "map"))
         whole = goal.path.poses
-        meter, waits = Meter(stack), []
+        meter, waits = Meter(stack, across_goals=True), []
         for _ in range(round(duration)):
             sent = time.monotonic()
             here = int(np.searchsorted(x, referee.place[0])) if referee.lags else 0
