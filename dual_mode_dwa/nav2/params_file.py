@@ -84,6 +84,14 @@ class ParamsFile:
                 values.update(_dotted(block))
         return Section(node.rpartition("/")[2], values, self._expand)
 
+    def fill(self, placeholder: str, value: Any) -> None:
+        """Put a value wherever a placeholder stands for one."""
+        pending = [self.content]
+        while pending:
+            block = pending.pop()
+            block.update({key: value for key, old in block.items() if old == placeholder})
+            pending += [inner for inner in block.values() if isinstance(inner, dict)]
+
     def set(self, node: str, key: str, value: Any) -> None:
         """Give one node a value, adding its section if need be."""
         blocks = [block for pattern, block in _blocks(self.content) if _names(pattern, node)]

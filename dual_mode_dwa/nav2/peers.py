@@ -164,7 +164,7 @@ def _dwb(config: Config) -> dict[str, Any]:
     """Return the critics and weights of Humble's stock file, the last to use DWB."""
     obstacles = "ObstacleFootprint" if config.footprint else "BaseObstacle"
     path_and_goal = ["GoalAlign", "PathAlign", "PathDist", "GoalDist"]
-    sim_time = max(1.7, _stopping_time(config) / 2)  # an arc as long as a stop
+    sim_time = max(1.7, _stopping_time(config))  # with less, a sluggish base collides
     return {
         "plugin": "dwb_core::DWBLocalPlanner",
         "max_vel_x": config.cruise,

@@ -16,8 +16,14 @@ from launch_ros.actions import Node, SetRemap
 from ..files import blamed_on
 from ..nav2.params_file import ParamsFile
 from ..nav2.swap import REMAPPINGS, plan_swap
+from ..schema import as_flag
 
 TF_REMAPPINGS = [("/tf", "tf"), ("/tf_static", "tf_static")]
+# Nav2 1.4.2 fills these in only when composed, and otherwise fails on its own stock file.
+PLACEHOLDERS = {
+    "KEEPOUT_ZONE_ENABLED": "use_keepout_zones",
+    "SPEED_ZONE_ENABLED": "use_speed_zones",
+}
 
 
 def swapped_in(
@@ -38,6 +44,9 @@ def swapped_in(
         return perform_substitutions(context, parse_substitution(text)) if "$(" in text else text
 
     file = ParamsFile.load(Path(params_file).expanduser(), expand)
+    for placeholder, argument in PLACEHOLDERS.items():
+        wanted = context.launch_configurations.get(argument, "true")
+        file.fill(placeholder, as_flag(argument, wanted))
     with blamed_on(params_file):
         swap = plan_swap(file, robot)
     folder = Path(tempfile.mkdtemp(prefix="dual_mode_dwa_"))

@@ -188,6 +188,13 @@ def test_only_the_copy_is_adjusted_and_only_where_needed():
     assert written.content["global_costmap"] == before["global_costmap"]
 
 
+def test_placeholders_are_filled_at_any_depth():
+    file = ParamsFile(content(costmap={"filter": {"enabled": "ZONE", "topic": "ZONE_2"}}))
+    file.fill("ZONE", False)
+    block = file.section(COSTMAP).under("filter")
+    assert (block.get("enabled"), block.get("topic")) == (False, "ZONE_2")
+
+
 def test_files_are_read_as_leniently_as_nav2_reads_them(tmp_path):
     file = tmp_path / "params.yaml"
     file.write_text("\ufeffa: {ros__parameters: {x: 1, x: 2}}\r\n", encoding="utf-8")

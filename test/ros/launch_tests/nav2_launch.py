@@ -1,12 +1,13 @@
 """launch_testing test of nav2.launch.py, on Nav2's stock parameters and map, with AMCL.
 
-`test_launch.py` runs it, in a private ROS graph, with `namespace` and `use_composition`.
+`test_launch.py` runs it, in a private ROS graph, with some of the launch file's arguments.
 """
 
 import math
 import os
 import re
 import signal
+import threading
 import time
 import unittest
 from pathlib import Path
@@ -36,10 +37,11 @@ def generate_test_description():
     bringup = Path(get_package_share_directory("nav2_bringup"))
     [world] = [*bringup.glob("maps/tb3_sandbox.yaml"), *bringup.glob("maps/turtlebot3_world.yaml")]
     file = Path(get_package_share_directory("dual_mode_dwa"), "launch", "nav2.launch.py")
-    arguments = {"map": str(world), "use_sim_time": "true"}
+    sim_time = LaunchConfiguration("use_sim_time", default="true")
+    arguments = {"map": str(world), "use_sim_time": sim_time}
     # This key came with the release that made TwistStamped the default.
     stamped = "error_code_name_prefixes" in (bringup / "params" / "nav2_params.yaml").read_text()
-    settings = {"map": str(world), "start": START, "localize": False, "use_sim_time": True}
+    settings = {"map": str(world), "start": START, "localize": False, "use_sim_time": sim_time}
     simulator = Node(
         package="dual_mode_dwa",
         executable="simulator",
@@ -75,7 +77,10 @@ class Swapped(unittest.TestCase):
             feedback, "stock_follow_path/_action/feedback", lambda m: cls.stock_cycles.append(m), 9
         )
         node.setInitialPose(pose(*START))
-        node.waitUntilNav2Active()
+        waiting = threading.Thread(target=node.waitUntilNav2Active, daemon=True)  # it has no limit
+        waiting.start()
+        waiting.join(3 * PATIENCE)
+        assert not waiting.is_alive(), "Nav2 did not start"
 
     @classmethod
     def tearDownClass(cls):
