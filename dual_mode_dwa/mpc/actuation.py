@@ -12,11 +12,15 @@ from ..config import Config
 from ..jit import bound
 from ..messages import State
 from ..robots.base import Model, Motion, Twist
-from ..world.pose import pose_at
+from ..route.reference import TURN_SHARE, Pace
+from ..world.pose import along_arc, pose_at
 from .identification import AXIS, EXTRA_LAGS, NOMINAL, learn, replay
+from .now import Now
 from .stepping import NONE, STILL, Limits, Node, ramped
 
 DEAD_BAND = Twist(0.08, 0.2)  # the most that is expected, and made up for
+SLOW = 0.05  # m/s under which the robot may turn on the spot
+AT_REST = Twist(0.02, 0.05)
 SILENCE = 1.5  # s without a step after which the last command is no longer in force
 
 
@@ -45,8 +49,8 @@ class Actuation:
         self._last_t = math.nan
         self.sent = NONE
 
-    def observe(self, t: float, state: State) -> tuple[Node, Limits]:
-        """Return the state when the next command starts to act, and the limits on aims."""
+    def observe(self, t: float, state: State) -> Now:
+        """Learn from a measurement, and predict over the command delay."""
         config, gap = self._config, t - self._last_t
         unbroken = gap < max(SILENCE, 3 * config.period) and abs(self._copies["tilt"][0, 0]) < 1
         self._last_t, self.elapsed = t, gap if unbroken and gap > 0 else config.period
@@ -77,14 +81,27 @@ class Actuation:
             node = self._replay(self._model, limits.lags, node, self._history, gain, bias, *span)
         gains = self._gains()
         aim = Twist(_shifted(gains.v * sent.v, ahead.bias), gains.omega * sent.omega + turn.bias)
-        return Node(node.pose, node.motion, aim, node.heard), limits
+        return self._now(Node(node.pose, node.motion, aim, node.heard), limits)
 
-    def send(self, node: Node, limits: Limits, aim: Twist) -> Twist:
+    def _now(self, node: Node, limits: Limits) -> Now:
+        model, speed, turn_rate = self._model, self.ahead.speed, self.turn.speed  # free of noise
+        if abs(speed - node.motion.v) > 2 * SLOW:  # held, shoved, or changing within the delay
+            speed = node.motion.v
+        rest = None
+        if self.sent == NONE and abs(speed) < AT_REST.v and abs(turn_rate) < AT_REST.omega:
+            lag, turn_lag = model.lag + limits.lags.v, model.turn_lag + limits.lags.omega
+            rest = along_arc(node.pose, speed * lag, turn_rate * turn_lag)
+        if abs(speed) < SLOW:
+            speed = node.command.v if abs(node.command.v) >= SLOW else 0.0
+        pace = _pace(self._config, model, limits)
+        return Now(self.clock, self.elapsed, node, limits, pace, speed, rest, {})
+
+    def send(self, now: Now, aim: Twist) -> Twist:
         """Return the twist to publish, within the limits and one ramp from the last."""
         config, gains = self._config, self._gains()
         v = _shifted(aim.v, -self.ahead.bias) / gains.v
         omega = (aim.omega - self.turn.bias) / gains.omega if aim.omega else 0.0
-        if abs(node.command.v) - abs(aim.v) > 0.999 * limits.braking * config.period:
+        if abs(now.node.command.v) - abs(aim.v) > 0.999 * now.limits.braking * config.period:
             v = 0.0  # braking fully makes up for a late cycle
         allowed = Limits.of(config, self.speed_limit)
         v, omega = (
@@ -119,6 +136,24 @@ class Actuation:
         copies["speed"] = v / self.ahead.gain, omega / self.turn.gain
         self.ahead = self.ahead._replace(bias=0.0, heard=gains.v * self.sent.v, speed=v)
         self.turn = self.turn._replace(bias=0.0, heard=gains.omega * self.sent.omega, speed=omega)
+
+
+def standing(config: Config, model: Model) -> Now:
+    """Return the first cycle of a robot that is at the origin, and true to its model."""
+    limits = Limits.of(config)
+    return Now(0.0, config.period, STILL, limits, _pace(config, model, limits), 0.0, None, {})
+
+
+def _pace(config: Config, model: Model, limits: Limits) -> Pace:
+    return Pace(
+        limits.accel,
+        limits.braking,
+        TURN_SHARE * limits.omega,
+        TURN_SHARE * limits.turn_accel,
+        config.max_lateral_accel,
+        config.period + config.reaction_time + model.lag + limits.lags.v,
+        config.epsilon,
+    )
 
 
 def _shifted(v: float, bias: float) -> float:

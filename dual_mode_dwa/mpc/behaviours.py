@@ -1,4 +1,4 @@
-"""The plans that the search tries: the previous one, the tracker, and the paper's four behaviours."""
+"""The search's candidates: the previous plan, the tracker, and the paper's four behaviours."""
 
 import math
 from typing import Any

@@ -9,20 +9,16 @@ from numpy.typing import ArrayLike, NDArray
 from ..config import Config
 from ..errors import InputError
 from ..messages import Command, State, Status
-from ..robots.base import Twist
+from ..robots import build_model
+from ..robots.base import Model, Twist
 from ..route.legs import Route, follow_on
 from ..route.polyline import checked_path
 from ..world.grid import Grid
-from ..world.pose import along_arc
 from .actuation import Actuation
 from .arrival import Arrival
-from .cycle import Cycle, Now
+from .cycle import Cycle
+from .now import Now
 from .rehearsal import rehearse
-from .stepping import Limits, Node
-
-SLOW = 0.05  # m/s under which the robot may turn on the spot
-AT_REST = Twist(0.02, 0.05)
-PLAUSIBLE = State(1e9, 1e9, 1e9, 100.0, 100.0, 10.0, 1000.0)  # magnitudes
 
 
 class Controller:
@@ -33,8 +29,10 @@ class Controller:
 
     def __init__(self, config: Config) -> None:
         self._grid: Grid | None = None
-        self._cycle = _compiled(config, None)
-        self._actuation = Actuation(config, self._cycle.model)
+        self._new_path: NDArray[np.float64] | None = None  # it is joined at the next step
+        self._route: Route | None = None
+        model, self._cycle = _compiled(config, None)
+        self._actuation = Actuation(config, model)
         self.reset()
 
     @property
@@ -51,7 +49,7 @@ class Controller:
         if not isinstance(grid, Grid):
             raise InputError(f"a map must be a Grid, not {type(grid).__name__}")
         self._grid = grid
-        self._cycle.surroundings.set_grid(grid)
+        self._cycle.outlook.set_grid(grid)
 
     def set_path(self, points: ArrayLike) -> None:
         """Give (n, 2) or (n, 3) points. The last heading, unless NaN, is the goal's.
@@ -63,8 +61,7 @@ class Controller:
 
     def clear_path(self) -> None:
         """Come to rest along the checked stop, and stay there."""
-        self._new_path: NDArray[np.float64] | None = None
-        self._route: Route | None = None
+        self._new_path = self._route = None
         self._arrival = Arrival()
         self._cycle.follow(None)
 
@@ -76,9 +73,9 @@ class Controller:
 
     def reconfigure(self, config: Config) -> None:
         """Change parameters on the move. The map, the path and the last command stay."""
-        self._cycle = _compiled(config, self._grid)
+        model, self._cycle = _compiled(config, self._grid)
         self._cycle.follow(self._route)
-        self._actuation.configure(config, self._cycle.model)
+        self._actuation.configure(config, model)
 
     def reset(self) -> None:
         """Forget the path and the commands sent, as after something else has driven the robot."""
@@ -88,60 +85,49 @@ class Controller:
 
     def candidates(self) -> list[NDArray[np.float64]]:
         """Return the (n, 3) poses of each plan that the last search tried."""
-        return self._cycle.solver.candidates()
+        return self._cycle.driver.solver.candidates()
 
     def step(self, t: float, state: State) -> Command:
         """Return the command for the robot's state at time t, in seconds."""
         started = time.perf_counter()
-        fault = self._fault(t, state)
+        fault = _fault(self.config, t, state)
         if fault:
             self._actuation.reset()
             command = Command(0.0, 0.0, Status.FAULT, fault)
         else:
-            timings: dict[str, float] = {}
-            node, limits = self._actuation.observe(t, state)
-            command = self._decide(node, limits, timings)
-            wanted = Twist(command.v, command.omega)
-            command.v, command.omega = self._actuation.send(node, limits, wanted)
-            command.timings = timings
+            now = self._actuation.observe(t, state)
+            command = self._decide(now)
+            command.v, command.omega = self._actuation.send(now, Twist(command.v, command.omega))
+            command.timings = now.timings
         command.remaining = 0.0 if self._route is None else self._route.remaining
         command.timings["total"] = time.perf_counter() - started
         return command
 
-    def _fault(self, t: float, state: State) -> str:
-        if not math.isfinite(t):
-            return "the time is not finite"
-        for name, value, most in zip(State._fields, state, PLAUSIBLE, strict=True):
-            if not abs(value) < most:
-                return f"the robot's {name} is {value}, which cannot be right"
-        return "the robot has fallen" if abs(state.tilt) > 2 * self.config.max_tilt else ""
-
-    def _decide(self, node: Node, limits: Limits, timings: dict[str, float]) -> Command:
+    def _decide(self, now: Now) -> Command:
         if self._new_path is not None:
             path, self._new_path = self._new_path, None
-            self._route = follow_on(self._route, path, node.pose[:2])
+            self._route = follow_on(self._route, path, now.node.pose[:2])
             self._arrival.set_goal(self.config, tuple(path[-1].tolist()), self._route.remaining)
             self._cycle.follow(self._route)
         if self._grid is None:
             return Command(0.0, 0.0, Status.IDLE, "there is no map")
-        actuation, model, v = self._actuation, self._cycle.model, node.motion.v
-        speed = actuation.ahead.speed if abs(actuation.ahead.speed - v) < 2 * SLOW else v
-        slow = max(abs(speed), abs(node.command.v)) < SLOW
-        at_rest = (
-            actuation.sent == (0.0, 0.0)
-            and abs(speed) < AT_REST.v
-            and abs(actuation.turn.speed) < AT_REST.omega
-        )
-        lag, turn_lag = model.lag + limits.lags.v, model.turn_lag + limits.lags.omega
-        rest = (
-            along_arc(node.pose, speed * lag, actuation.turn.speed * turn_lag) if at_rest else None
-        )
-        speed = 0.0 if slow else node.command.v if abs(speed) < SLOW else speed
-        now = Now(actuation.clock, actuation.elapsed, node, limits, speed, rest, timings)
         return self._cycle.decide(now, self._arrival)
 
 
-def _compiled(config: Config, grid: Grid | None) -> Cycle:
-    """Return a cycle whose first real step will not wait for the compiler."""
-    rehearse(config)
-    return Cycle(config, grid or Grid(np.zeros((1, 1), bool), 0.025))
+def _compiled(config: Config, grid: Grid | None) -> tuple[Model, Cycle]:
+    """Return a cycle whose first real step will not wait for the compiler, and its model."""
+    model = build_model(config)
+    rehearse(config.model, config.mode == "dwa")
+    return model, Cycle(config, model, grid or Grid(np.zeros((1, 1), bool), 0.025))
+
+
+def _fault(config: Config, t: float, state: State) -> str:
+    """Return what is wrong with a measurement, if anything."""
+    if not math.isfinite(t):
+        return "the time is not finite"
+    v = 3 * max(config.max_speed, config.max_reverse_speed) + 2
+    plausible = State(1e9, 1e9, 1e9, v, 3 * config.max_turn_rate + 3, 10, 100)
+    for name, value, most in zip(State._fields, state, plausible, strict=True):
+        if not abs(value) < most:
+            return f"the robot's {name} is {value}, which cannot be right"
+    return "the robot has fallen" if abs(state.tilt) > 2 * config.max_tilt else ""

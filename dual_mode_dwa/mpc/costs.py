@@ -28,7 +28,7 @@ def goal_fade(weights: Weights, distance: float) -> tuple[float, float]:
 
 @inlined
 def collision_barrier(spare: float, wanted: float) -> tuple[float, float]:
-    """L_avoid of the clearance beyond d_min, less its tangent at d_max so that it joins smoothly."""
+    """L_avoid of the clearance beyond d_min, less its tangent at d_max to join 0 smoothly."""
     if spare >= wanted:
         return 0.0, 0.0
     if spare <= 0:

@@ -13,6 +13,7 @@ from ..jit import bound, kernel
 from .adjoint import differentiate
 from .problem import Plan, Problem, Rollout
 from .rollout import is_clear_between_steps, simulate
+from .stepping import Limits
 
 Vector = NDArray[np.float64]
 UNITS = (0.3, 0.25, 0.5)  # m/s, rad/s and s that change J about equally, as SLSQP first assumes
@@ -57,7 +58,7 @@ class Refiner:
             evaluate, example, self._units, self._units, 0.0, self._plans, rollout
         )
         self._problem, self._least = example, math.inf
-        self._bounds: tuple[float, ...] = ()
+        self._bounds: Limits | None = None
         self.evaluations = 0
         self._optimiser = nlopt.opt(nlopt.LD_SLSQP, len(self._units))
         self._optimiser.set_maxeval(config.max_evaluations)

@@ -10,7 +10,7 @@ from ..config import Config
 from ..errors import InputError, NoPathError
 from ..jit import kernel
 from ..world.field import (
-    FINE_SPACING,
+    COARSE_SPACING,
     Field,
     Frame,
     distance_field,
@@ -23,7 +23,6 @@ from ..world.grid import Grid
 from . import lattice
 from .polyline import resampled
 
-COARSE_SPACING = 0.06  # m: tried first, since most routes need no tight gap
 MAX_FINE_NODES = 12_000_000  # a larger area is searched coarsely only
 STEERING_ROOM = 0.015  # m on each side, beyond the margin, that a gap must leave
 HIDDEN_ZONE = 4.0  # m round the start
@@ -66,12 +65,10 @@ def find_way(
     footprint = make_footprint(config.radius, config.footprint)
     fits = lane_radius(config)
     roomy = max(footprint.outer, fits) + config.obstacle_range
-    coarse, fine = (
-        lattice_spacing(grid.resolution, s, roomy) for s in (COARSE_SPACING, FINE_SPACING)
-    )
-    for spacing in dict.fromkeys([coarse, fine]):
+    coarse, fine = (lattice_spacing(grid.resolution, roomy, rough) for rough in (True, False))
+    for spacing in dict.fromkeys([coarse, fine]):  # most routes need no tight gap
         around = None if within is None else ends
-        field = distance_field(grid, roomy, around, within or 0.0, spacing * (1 + 1e-9))
+        field = distance_field(grid, roomy, around, within or 0.0, spacing != fine)
         costs = lattice.node_costs(field.distances, fits, roomy)
         _wall_off_beyond(grid, field, spacing, costs)
         _doubt_hidden(grid, field, spacing, costs, ends[0])
@@ -150,7 +147,7 @@ def path_is_clear(grid: Grid, config: Config, points: ArrayLike) -> bool:
 def room_at(grid: Grid, points: NDArray[np.float64], needed: float) -> NDArray[np.bool_]:
     """Tell which points are on the grid and at least `needed` from every occupied cell."""
     cells = grid.to_cells(points[:, :2])
-    result = ((cells > 1) & (cells + 1 < grid.occupied.shape[::-1])).all(axis=1)
+    result = np.asarray(((cells > 1) & (cells + 1 < grid.occupied.shape[::-1])).all(axis=1))
     _strike_tight(grid.occupied, frame_of(grid, grid.resolution), points, needed, result)
     return result
 

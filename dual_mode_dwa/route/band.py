@@ -25,7 +25,8 @@ POINT = np.dtype(
             "index",  # of the point of the leg that it came from
             "spare",  # m of clearance beyond the floor, at the last survey
             "laid_spare",  # and when the band was laid
-            "limit",  # m/s, scratch space for timing
+            "limit",  # m/s; this and the next are worked out in timing
+            "sharpening",  # 1/m², the growth of the curvature's size
         )
     ]
 )

@@ -137,7 +137,7 @@ class Guide:
         return found
 
     def _align(self, now: Situation, stalls: int, otherwise: Advice) -> Advice:
-        """At rest: turn to the band if it is far off the heading, making room for that if needed."""
+        """At rest: turn to the band if it is far off the heading, making room first if need be."""
         scene, pose, route = now.look(False), now.pose, now.route
         if self.stop - self.s > AT_END:
             points = self.band.points[self.index : self.index + 10]

@@ -56,8 +56,8 @@ class Layer:
         """`turning` says that the robot has begun to turn on the spot, and so will not reverse."""
         for mends_left in range(MENDS, -1, -1):
             scene = now.look(False)
-            if now.route.legs[0].direction and (laid := self._manoeuvre(now, scene)):
-                return laid
+            if now.route.legs[0].direction and (exact := self._manoeuvre(now, scene)):
+                return exact
             seed = self._seed(now)
             gaps = distances(scene.field, seed)
             direction = self._direction(now, scene, seed, turning)

@@ -132,7 +132,9 @@ def _split(path: NDArray[np.float64]) -> list[Leg]:
     for first, last in zip(ends, ends[1:], strict=False):
         points = dense[first : last + 1]
         against = (np.diff(points[:, :2], axis=0) * points[:-1, 3:]).sum(1) < -0.8 * SPACING
-        legs.append(Leg(points[:, :3].copy(), len(ends) > 2 or against.mean() > 0.9))
+        # Headings that were never set all point one way too, so the goal's has to agree.
+        backwards = against.mean() > 0.9 and (points[-1, :2] - points[-2, :2]) @ dense[-1, 3:] < 0
+        legs.append(Leg(points[:, :3].copy(), len(ends) > 2 or backwards))
     return legs
 
 

@@ -70,17 +70,30 @@ def _set_limits(points: Points, first: int, pace: Pace, cruise: float) -> None:
     for i in range(last, first - 1, -1):
         point, before, after = points[i], points[max(i - 2, 0)], points[min(i + 2, last)]
         bend = abs(point.curvature) + 1e-9
-        sharpening = abs(after.curvature - before.curvature) / (after.s - before.s + 1e-6) + 1e-9
+        growth = (after.curvature - before.curvature) / (after.s - before.s + 1e-6)
+        point.sharpening = growth if point.curvature > 0 else -growth
         limit = min(
             min(cruise, TIGHT_SPEED + max(point.spare, 0.0) / CLEARANCE_TIME),
             min(pace.turn_rate / bend, math.sqrt(pace.lateral_accel / bend)),
-            math.sqrt(pace.turn_accel / sharpening),
+            math.sqrt(pace.turn_accel / (abs(growth) + 1e-9)),
         )
         if i < last:
-            room = points[i + 1].s - point.s
-            gain = 2 * BRAKING_SHARE * pace.braking * room
-            limit = min(limit, math.sqrt(points[i + 1].limit ** 2 + gain))
+            then = points[i + 1]
+            braking = min(
+                BRAKING_SHARE * pace.braking, _turning_allows(pace, then, then.limit, -1.0)
+            )
+            limit = min(limit, math.sqrt(then.limit**2 + 2 * braking * (then.s - point.s)))
         point.limit = max(limit, min(cruise, 0.02))
+
+
+@inlined
+def _turning_allows(pace: Pace, point: Any, speed: float, sign: float) -> float:
+    """Return how hard a bend lets the robot speed up (sign 1) or slow down (-1).
+
+    The turn rate v·κ changes at v̇·κ + v²·κ′, which may take all of the limit.
+    """
+    taken = min(sign * speed**2 * point.sharpening, pace.turn_accel)
+    return (pace.turn_accel / TURN_SHARE - taken) / (abs(point.curvature) + 1e-9)
 
 
 @inlined
@@ -124,7 +137,8 @@ def time_band(
                 here + min(max(share, 0.0), 1.0) * (there - here),
                 approach_speed(stop - s - h * speed / 2, BRAKING_SHARE * pace.braking, pace.lag),
             )
-            wanted = min(max(wanted, speed - h * pace.braking), speed + h * pace.accel)
+            accel = min(pace.accel, _turning_allows(pace, points[max(soon, nearest)], speed, 1.0))
+            wanted = min(max(wanted, speed - h * pace.braking), speed + h * accel)
             s, speed = min(s + h * (speed + wanted) / 2, stop), wanted
             if s >= stop:
                 speed = 0.0

@@ -15,7 +15,10 @@ from ..jit import allocating_kernel, inlined, kernel
 from .grid import Grid
 
 FINE_SPACING = 0.03  # m: resolves the middle of a gap that is a few centimetres wider than a robot
+MERGED_SPACING = 0.0125  # m: merging cells thickens walls by up to this
+COARSE_SPACING = 0.06  # m: for a first search
 MAX_REACH_NODES = 150  # twice its square must fit in 16 bits
+BATCH = 4096  # nodes that are transformed at once; they fit in the first-level cache
 
 
 class Frame(NamedTuple):
@@ -50,12 +53,13 @@ def frame_of(grid: Grid, spacing: float, column: int = 0, row: int = 0) -> Frame
     )
 
 
-def lattice_spacing(resolution: float, coarsest: float, reach: float) -> float:
-    """Return a spacing up to `coarsest` that is a whole multiple or fraction of the resolution."""
-    coarsest = max(coarsest, 2 * reach / MAX_REACH_NODES)
-    if resolution > coarsest:
-        return resolution / math.ceil(resolution / coarsest)
-    return resolution * math.floor(coarsest / resolution)
+def lattice_spacing(resolution: float, reach: float, coarse: bool = False) -> float:
+    """Return a spacing that is a whole fraction or, for very small cells, a multiple of theirs."""
+    least = reach / MAX_REACH_NODES
+    split, merged = (COARSE_SPACING, COARSE_SPACING) if coarse else (FINE_SPACING, MERGED_SPACING)
+    if resolution > max(split, 2 * least):
+        return resolution / math.ceil(resolution / max(split, 2 * least))
+    return resolution * max(math.floor(merged / resolution), math.ceil(least / resolution))
 
 
 def distance_field(
@@ -63,10 +67,10 @@ def distance_field(
     reach: float,
     around: NDArray[np.float64] | None = None,
     padding: float = 0.0,
-    coarsest: float = FINE_SPACING,
+    coarse: bool = False,
 ) -> Field:
     """Compute the field over the whole grid, or over a padded box `around` some (n, 2) points."""
-    spacing = lattice_spacing(grid.resolution, coarsest, reach)
+    spacing = lattice_spacing(grid.resolution, reach, coarse)
     nodes_per_cell = grid.resolution / spacing
     if around is None:
         column, row = 0, 0
@@ -192,38 +196,46 @@ def _spread(source: NDArray[np.uint8], target: NDArray[np.uint8]) -> None:
 @allocating_kernel
 def _transform(marks: NDArray[np.uint8], steps: int, spacing: float) -> NDArray[np.float32]:
     """Find distances along columns, then the least of column distance² + row offset²."""
-    rows, columns = marks.shape[0] - 2 * steps, marks.shape[1] - 2 * steps
-    for i in range(1, len(marks)):
+    width = marks.shape[1]
+    rows, columns = len(marks) - 2 * steps, width - 2 * steps
+    for i in range(1, rows + steps):
         _spread(marks[i - 1], marks[i])
     for i in range(len(marks) - 2, steps - 1, -1):
         _spread(marks[i + 1], marks[i])
-    result = np.empty((rows, columns), np.float32)
-    lanes = (columns + 63) // 64 * 64  # whole vectors, so that no loop has a scalar tail
-    squares = np.zeros(lanes + 2 * steps, np.uint16)
-    least = np.empty(lanes, np.uint16)
-    for i in range(rows):
-        _transform_row(marks[steps + i], steps, np.float32(spacing), squares, least, result[i])
+    # Several rows are treated as one long one, which the processor's vectors like better. The
+    # margins between them keep one from reaching into the next.
+    batch = max(BATCH // width, 1)
+    squares = np.zeros(batch * width + 2 * steps + 4, np.uint16)
+    least, result = np.empty(batch * width, np.uint16), np.empty((rows, columns), np.float32)
+    for first in range(0, rows, batch):
+        count = min(batch, rows - first)
+        heights = marks.ravel()[(steps + first) * width : (steps + first + count) * width]
+        _least_squares(heights, steps, squares, least[: count * width])
+        for i in range(count):
+            _roots(least[i * width :], np.float32(spacing), result[first + i])
     return result
 
 
 @kernel
-def _transform_row(
-    heights: NDArray[np.uint8],
-    steps: int,
-    spacing: np.float32,
-    squares: NDArray[np.uint16],
-    least: NDArray[np.uint16],
-    result: NDArray[np.float32],
+def _least_squares(
+    heights: NDArray[np.uint8], steps: int, squares: NDArray[np.uint16], least: NDArray[np.uint16]
 ) -> None:
+    """least[j] becomes the squared distance of the node at heights[j + steps]."""
     for j in range(len(heights)):
         squares[j] = np.uint16(heights[j]) * np.uint16(heights[j])
     middle = squares[steps:]
     for j in range(len(least)):
         least[j] = middle[j]
-    for offset in range(1, steps):
+    for offset in range(1, steps, 2):
         left, right = squares[steps - offset :], squares[steps + offset :]
-        square = np.uint16(offset * offset)
+        far_left, far_right = squares[steps - offset - 1 :], squares[steps + offset + 1 :]
+        near, far = np.uint16(offset**2), np.uint16((offset + 1) ** 2)
         for j in range(len(least)):
-            least[j] = min(least[j], np.uint16(min(left[j], right[j]) + square))
+            by_near = np.uint16(min(left[j], right[j]) + near)
+            least[j] = min(least[j], by_near, np.uint16(min(far_left[j], far_right[j]) + far))
+
+
+@inlined
+def _roots(squares: NDArray[np.uint16], spacing: np.float32, result: NDArray[np.float32]) -> None:
     for j in range(len(result)):
-        result[j] = np.sqrt(np.float32(least[j])) * spacing
+        result[j] = np.sqrt(np.float32(squares[j])) * spacing

@@ -15,10 +15,11 @@ from .pose import Pose, along_arc, to_world
 COVER_TOLERANCE = 0.008  # m by which the discs may stick out of a polygon up to 1 m long
 SWEEP_STEP = 0.004  # m: the least that a sweep advances, and so twice its worst error
 OUTLINE_STEP = 0.05  # m between the points that are tested against unseen cells
+X, Y, RADIUS, TOUR = range(4)  # of a disc; TOUR is the way to it from the base, by the others
 
 
 class Footprint(NamedTuple):
-    discs: NDArray[np.float64]  # x, y, radius; together they cover the body
+    discs: NDArray[np.float64]  # they cover the body
     outline: NDArray[np.float64]  # x, y of points round the edge
     inner: float  # m: the largest disc round the base that is inside the body
     outer: float  # m: the smallest that holds all the discs
@@ -32,7 +33,7 @@ def make_footprint(radius: float, polygon: Polygon = ()) -> Footprint:
     if not polygon:
         angles = np.linspace(0, math.tau, max(16, int(math.tau * radius / OUTLINE_STEP)), False)
         outline = radius * np.column_stack([np.cos(angles), np.sin(angles)])
-        return Footprint(np.array([[0.0, 0.0, radius]]), outline, radius, radius, radius, 0.0)
+        return Footprint(np.array([[0.0, 0.0, radius, 0.0]]), outline, radius, radius, radius, 0.0)
     corners = np.array(polygon, float)
     discs = _cover(corners)
     levers = np.hypot(discs[:, 0], discs[:, 1])
@@ -66,7 +67,7 @@ def _depth(corners: NDArray[np.float64], points: NDArray[np.float64]) -> NDArray
 
 
 def _cover(corners: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Choose inscribed discs, each grown by the tolerance, greedily until they cover the polygon."""
+    """Choose inscribed discs, grown by the tolerance, greedily until they cover the polygon."""
     low, high = corners.min(0), corners.max(0)
     tolerance = COVER_TOLERANCE * max(1.0, (high - low).max())
     lattice = np.stack(np.meshgrid(*np.linspace(low, high, 61).T), axis=2).reshape(-1, 2)
@@ -82,7 +83,12 @@ def _cover(corners: NDArray[np.float64]) -> NDArray[np.float64]:
     while covers.shape[1]:
         chosen.append(int(np.argmax(covers.sum(1) + radii / (1 + radii))))
         covers = covers[:, ~covers[chosen[-1]]]
-    return np.column_stack([centres[chosen], radii[chosen]])
+    discs = np.column_stack([centres[chosen], radii[chosen]])
+    tour = [0]
+    while left := [i for i in range(len(discs)) if i not in tour]:
+        tour.append(min(left, key=lambda i: math.dist(discs[i, :2], discs[tour[-1], :2])))
+    steps = np.hypot(*np.diff(discs[tour, :2], axis=0, prepend=0).T)
+    return np.column_stack([discs[tour], np.cumsum(steps)])
 
 
 @inlined
@@ -90,14 +96,17 @@ def nearest_disc(
     field: Field, footprint: Footprint, pose: Pose, enough: float
 ) -> tuple[float, int]:
     """Return the body's clearance and the disc that has it. Above `enough` it is a lower bound."""
-    least = distance(field, pose.x, pose.y) - footprint.outer
-    if least >= enough or footprint.lever == 0:
-        return least, 0
-    least, nearest = math.inf, 0
-    discs = footprint.discs
+    known = distance(field, pose.x, pose.y)
+    if known - footprint.outer >= enough or footprint.lever == 0:
+        return known - footprint.outer, 0
+    least, nearest, discs = math.inf, 0, footprint.discs
     for i in range(len(discs)):
-        x, y = to_world(pose, discs[i, 0], discs[i, 1])
-        gap = distance(field, x, y) - discs[i, 2]
+        # The last distance that was looked up bounds those of the discs that follow it closely.
+        gap = known - discs[i, TOUR] - discs[i, RADIUS]
+        if gap < min(least, enough):
+            x, y = to_world(pose, discs[i, X], discs[i, Y])
+            gap = distance(field, x, y) - discs[i, RADIUS]
+            known = gap + discs[i, RADIUS] + discs[i, TOUR]
         if gap < least:
             least, nearest = gap, i
     return least, nearest
@@ -117,13 +126,15 @@ def swept_clearance(
     No disc moves farther than `travel`, so a pose with clearance to spare vouches for the next.
     """
     travel = abs(length) + abs(turn) * footprint.lever
+    if not travel < 1e3:  # a simulation that has blown up
+        return -math.inf
     least, done = math.inf, 0.0
     while True:
         gap = clearance(
             field, footprint, along_arc(pose, done * length, done * turn), floor + travel
         )
         least = min(least, gap)
-        if done >= 1 or gap - floor >= (1 - done) * travel:
+        if done >= 1 or not gap - floor < (1 - done) * travel:
             return least
         done = min(done + max(gap - floor, SWEEP_STEP) / max(travel, SWEEP_STEP), 1.0)
 

@@ -15,7 +15,7 @@ from .pose import Pose
 
 PADDING = 0.7  # m of field on each side of where the robot may go
 REFRESH_DISTANCE = 0.35  # m of travel after which the field is laid out afresh
-SLACK = 0.0015  # m, or half its clearance, that a robot which is already inside the margin may give up to get out
+SLACK = 0.0015  # m, or half its clearance, that a robot inside the margin may give up to get out
 REGAINED = 0.015  # m by which the floor trails the clearance on the way out
 
 

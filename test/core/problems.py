@@ -1,0 +1,73 @@
+"""Seeded optimal control problems, for testing the solver apart from the controller."""
+
+import math
+
+import numpy as np
+
+from dual_mode_dwa import Grid, load_config
+from dual_mode_dwa.mpc.problem import STEP, Problem, Weights
+from dual_mode_dwa.mpc.rollout import simulate
+from dual_mode_dwa.mpc.stepping import NONE, Limits, Node
+from dual_mode_dwa.robots import build_model
+from dual_mode_dwa.robots.base import Motion, Twist
+from dual_mode_dwa.route.band import Band, band_points, survey
+from dual_mode_dwa.route.polyline import resampled
+from dual_mode_dwa.route.reference import SAMPLE, Pace, blank_reference, time_band
+from dual_mode_dwa.world.pose import pose_at
+from dual_mode_dwa.world.scene import Surroundings
+
+MODELS = ("unicycle", "magellan", "jackal", "pendulum", "pendulum_rigid")
+
+
+def scene_of(config, grid):
+    surroundings = Surroundings(config, grid)
+    surroundings.cover(pose_at(0, 0, 0), grid.to_world([(0, 0), grid.occupied.shape[::-1]]))
+    return surroundings.scene
+
+
+def curve(random, length=12.0):
+    """Return a gentle S from (2, 8), as (x, y, index)."""
+    s = np.arange(0, length, 0.01)
+    yaw = random.uniform(0.2, 0.4) * np.sin(s * random.uniform(0.6, 1.0)) * random.choice([-1, 1])
+    xy = np.cumsum(0.01 * np.column_stack([np.cos(yaw), np.sin(yaw)]), axis=0) + (2, 8)
+    return resampled(np.column_stack([xy, s]))
+
+
+class Course:
+    """A curve between posts, and a reference along it that is timed once and for all."""
+
+    def __init__(self, robot, seed, length=12.0, speed=0.4, posts=True, lags=NONE, **changes):
+        self.random = random = np.random.default_rng(seed)
+        self.config = config = load_config(robot, rollout_step=0.02, period=0.1, **changes)
+        self.model, self.limits = build_model(config), Limits.of(config, lags=lags)
+        strip = curve(random, length)
+        occupied = np.zeros((320, 320), bool)
+        for x, y, _ in strip[10::15] if posts else ():
+            aside = random.choice([-1, 1]) * random.uniform(0.5, 0.7)
+            occupied[int((y + aside) / 0.05), int(x / 0.05)] = True
+        self.scene = scene_of(config, Grid(occupied, 0.05))
+        band = Band(band_points(strip, 1.0), 1.0)
+        survey(self.scene, band, 0, config.obstacle_range)
+        pace = Pace(0.7 * config.max_accel, config.braking, 1.0, 1.5, 1.0, 0.5, config.epsilon)
+        self.timeline = np.zeros(400, SAMPLE)
+        self.timeline["t"] = config.period * np.arange(400)
+        time_band(band, 0, 0.0, speed, band.points[-1]["s"], 0.45, pace, self.timeline)
+        self.goal = tuple(strip[-1, :2])
+        self.rollout = np.zeros(len(blank_reference(config)), STEP)
+        self.speed = speed
+
+    def start(self, error=0.05):
+        x, y, yaw = self.random.uniform(-error, error, 3) + (2, 8, 0)
+        twist = Twist(self.speed, 0.0)
+        return Node(pose_at(x, y, yaw), Motion(*twist, 0.0, 0.0), twist, twist)
+
+    def problem(self, node, cycle=0, steps=None, barrier=True):
+        reference = self.timeline[cycle : cycle + (steps or len(self.rollout))].copy()
+        reference["t"] -= reference["t"][0]
+        weights = Weights.of(self.config)
+        weights = weights if barrier else weights._replace(terminal_barrier=0.0)
+        parts = self.model, self.limits, weights, self.scene, node, reference
+        return Problem(*parts, self.config.epsilon, *self.goal)
+
+    def cost(self, problem, plan):
+        return simulate(problem, plan, math.inf, self.rollout)[0]
