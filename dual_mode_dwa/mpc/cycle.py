@@ -112,11 +112,13 @@ class Cycle:
 
     def _turn(self, now: Now, angle: float) -> Command:
         config, limits = self.config, now.limits
-        lag = config.period + config.reaction_time + self._model.turn_lag + limits.lags.omega
-        rate = min(approach_speed(abs(angle), now.pace.turn_accel, lag), limits.omega)
-        twist = ramped(
-            limits, now.node.command, Twist(0.0, math.copysign(rate, angle)), config.period
+        node, sign = now.node, math.copysign(1.0, angle)
+        coasting = node.motion.omega * self._model.turn_lag + node.heard.omega * limits.lags.omega
+        lag = config.period + config.reaction_time
+        rate = min(
+            approach_speed(sign * (angle - coasting), now.pace.turn_accel, lag), limits.omega
         )
+        twist = ramped(limits, node.command, Twist(0.0, sign * rate), config.period)
         self.driver.solver.forget()
         return self._checked(now, Command(*twist, Status.TURNING), STRAIGHT)
 

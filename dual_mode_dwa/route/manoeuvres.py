@@ -25,6 +25,7 @@ LONGEST = 3.0  # m of manoeuvre
 ROOM = 0.1  # m to spare for turning, where a manoeuvre ends
 CURVATURES = tuple(0.005 * 1.5**k * side for k in range(15) for side in (1, -1)) + (0.0,)  # 1/m
 REGAIN = 0.15  # share of the room that the base gains which the swinging end must gain too
+STEADINESS = 0.002  # m of room that a change of curvature of 1/m must be worth
 ON_LEG = 0.08  # m, and three times that in rad, within which the robot is on a way in already
 
 
@@ -108,20 +109,18 @@ def _steer_clear(scene: Scene, pose: Pose, direction: float, poses: NDArray[np.f
     at_first = distance(field, pose.x, pose.y)
     for i in range(len(poses)):
         poses[i, 0], poses[i, 1], poses[i, 2], poses[i, 3] = pose
-        here = distance(field, pose.x, pose.y)
-        if i > 3 and here > footprint.outer + scene.floor + ROOM:
+        if i > 3 and distance(field, pose.x, pose.y) > footprint.outer + scene.floor + ROOM:
             return i + 1
-        floor = min(least + REGAIN * max(here - at_first, 0.0), max(least, ROOM / 2))
         most, before = -math.inf, curvature
         for trial in CURVATURES:
-            x, y = to_world(
-                along_arc(pose, step, trial * SPACING), direction * footprint.outer, 0.0
-            )
-            room = distance(field, x, y) - 0.002 * abs(trial) - 0.002 * abs(trial - before)
-            if (
-                room > most
-                and swept_clearance(field, footprint, pose, step, trial * SPACING, floor) >= floor
-            ):
+            turn = trial * SPACING
+            then = along_arc(pose, step, turn)
+            x, y = to_world(then, direction * footprint.outer, 0.0)
+            room = distance(field, x, y) - STEADINESS * (abs(trial) + abs(trial - before))
+            regained = REGAIN * (distance(field, then.x, then.y) - at_first)
+            if clearance(field, footprint, then, ROOM) < min(least + regained, ROOM / 2):
+                room -= 1.0  # only if nothing else is left
+            if room > most and swept_clearance(field, footprint, pose, step, turn, least) >= least:
                 most, curvature = room, trial
         if most == -math.inf:
             return 0

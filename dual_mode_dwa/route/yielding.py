@@ -26,9 +26,9 @@ def give_way_at(
     wait_at, width = math.inf, size + BERTH
     foresight = FORESIGHT + pace.lag + speed / pace.braking
     for mover in movers:
-        walking = math.hypot(*mover.velocity)
-        cos, sin = mover.velocity / walking
-        dx, dy = points["x"] - mover.position[0], points["y"] - mover.position[1]
+        walking = abs(mover.velocity)
+        cos, sin = mover.velocity.real / walking, mover.velocity.imag / walking
+        dx, dy = points["x"] - mover.position.real, points["y"] - mover.position.imag
         along, across = cos * dx + sin * dy, cos * dy - sin * dx
         in_lane = (
             (np.abs(across) < width) & (along > -width) & (along < walking * foresight + width)

@@ -1,10 +1,11 @@
 """Finding things that move, by comparing each map with one from a moment before.
 
-A mover is a small patch of newly occupied cells, with freed cells behind it, that turns up
-again a little further on. Walls that come into view free no cells, and a map that jumps does
-not keep moving, so neither passes for one.
+A mover is a patch of newly occupied cells that keeps turning up further on at a steady pace,
+while the places where it has been become free again. Walls that come into view stay, and cells
+that flicker on a surface lie beside others, so neither passes for one.
 """
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -16,21 +17,23 @@ from .field import frame_of, locate
 from .grid import Grid
 
 INTERVAL = 0.19  # s between the maps that are compared
-FORGOTTEN = 0.7  # s after which a map, or a mover that was not seen again, is dropped
+FORGOTTEN = 0.7  # s after which a map, or a patch that was not seen again, is dropped
 SIZE = 0.7  # m: changed cells this close to a patch's centre belong to it
+FLICKER = 0.06  # m: a cell this close to an obstacle in the other map has not really changed
+LEAST_EDGE = 0.09  # m of cells that a patch must have
 SPEEDS = (0.35, 3.0)  # m/s
+SWERVE = 0.25  # m from where a steady pace would have taken it, at which a patch is another one
+TRAIL = 10  # past places of a patch that are remembered: maps are slow to free cells
 MAX_PATCHES = 24
-LEAST_EDGE = 0.09  # m of cells that a patch must have, so that flicker makes none
-TRAIL = 2.5  # m: maps are slow to free cells
 COLUMN, ROW, COUNT = 0, 1, 2
-Vector = NDArray[np.float64]
+Place = complex  # x + iy
 
 
 class Mover(NamedTuple):
-    position: Vector  # of its leading edge
-    velocity: Vector
-    sightings: int
-    has_trail: bool  # cells have been freed behind it
+    position: Place  # of its leading edge
+    velocity: Place = 0j
+    trail: tuple[Place, ...] = ()  # where it was before
+    left_trail: bool = False  # one of those places has become free
 
 
 class Movers:
@@ -43,12 +46,11 @@ class Movers:
     def at(self, t: float) -> list[Mover]:
         """Return the movers, each where it should be by now."""
         age = t - self._found_at
-        if age > FORGOTTEN:
-            return []
-        confirmed = (
-            p for p in self._patches if p.has_trail and math.hypot(*p.velocity) > SPEEDS[0]
-        )
-        return [m._replace(position=m.position + age * m.velocity) for m in confirmed]
+        return [
+            patch._replace(position=patch.position + age * patch.velocity)
+            for patch in self._patches
+            if patch.left_trail and abs(patch.velocity) > SPEEDS[0] and age < FORGOTTEN
+        ]
 
     def is_due(self, t: float) -> bool:
         return t - self._compared_at >= INTERVAL
@@ -60,35 +62,45 @@ class Movers:
         self._before, self._compared_at = now, t
         if before is None or now is None or not recent:
             return
-        column, row = locate(frame_of(before, before.resolution), *now.origin[:2])
         if (before.resolution, before.origin[2]) != (now.resolution, now.origin[2]):
             return
-        size = SIZE / now.resolution
-        came, went = _changes(
-            before.occupied, now.occupied, now.unknown, round(column), round(row), size
+        cell = now.resolution
+        column, row = (round(c) for c in locate(frame_of(before, cell), *now.origin[:2]))
+        near = max(round(FLICKER / cell), 1)
+        changes = _changes(
+            before.occupied, now.occupied, now.unknown, column, row, near, SIZE / cell
         )
-        least = LEAST_EDGE / now.resolution
-        came, went = (now.to_world(p[p[:, COUNT] >= least, :2] + 0.5) for p in (came, went))
-        if len(came):
-            self._patches = [self._identify(t, position, went) for position in came]
+        corner, step = complex(*now.origin[:2]), cmath.rect(cell, now.origin[2])
+        came, went = (
+            [
+                corner + step * complex(j + 0.5, i + 0.5)
+                for j, i, n in patches.tolist()
+                if n * cell >= LEAST_EDGE
+            ]
+            for patches in changes
+        )
+        if came:
+            elapsed = t - self._found_at
+            earlier = self._patches if elapsed < FORGOTTEN else []
+            self._patches = [_identify(position, earlier, elapsed, went) for position in came]
             self._found_at = t
 
-    def _identify(self, t: float, position: Vector, went: NDArray[np.float64]) -> Mover:
-        """Continue the patch of the last comparison that this one follows on from, if any."""
-        elapsed = t - self._found_at
-        if not self._patches or elapsed > FORGOTTEN:
-            return Mover(position, np.zeros(2), 1, False)
-        old = min(
-            self._patches, key=lambda p: math.dist(p.position + elapsed * p.velocity, position)
-        )
-        velocity = (position - old.position) / elapsed
-        if math.hypot(*velocity) > SPEEDS[1]:
-            return Mover(position, np.zeros(2), 1, False)
-        velocity += (old.velocity - velocity) * (1 - 1 / min(old.sightings, 4))
-        cos, sin = velocity / (math.hypot(*velocity) + 1e-9)
-        behind, aside = ((position - went) @ [[cos, -sin], [sin, cos]]).T
-        trail = bool(((behind > 0) & (behind < TRAIL) & (np.abs(aside) < 0.2 + 0.2 * behind)).any())
-        return Mover(position, velocity, old.sightings + 1, old.has_trail or trail)
+
+def _identify(position: Place, earlier: list[Mover], elapsed: float, went: list[Place]) -> Mover:
+    """Continue the earlier patch that this one follows on from, if any."""
+
+    def miss(patch: Mover) -> float:
+        return abs(patch.position + elapsed * patch.velocity - position)
+
+    old = min(earlier, key=miss, default=None)
+    if old is None or miss(old) > (SWERVE if old.trail else SPEEDS[1] * elapsed):
+        return Mover(position)
+    trail = (*old.trail[1 - TRAIL :], old.position)
+    velocity = old.velocity + ((position - old.position) / elapsed - old.velocity) / min(
+        len(trail), 4
+    )
+    left = any(abs(place - freed) < SWERVE for place in old.trail for freed in went)
+    return Mover(position, velocity, trail, old.left_trail or left)
 
 
 def _crop(grid: Grid, x: float, y: float, reach: float) -> Grid | None:
@@ -110,6 +122,7 @@ def _changes(
     unknown: NDArray[np.bool_],
     column: int,
     row: int,
+    near: int,
     size: float,
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return the patches of cells that were filled, and freed. now[0, 0] is before[row, column]."""
@@ -119,9 +132,21 @@ def _changes(
         new, old = now[i, left:right], before[i + row, left + column : right + column]
         if left < right and _differ(new, old):
             for j in range(len(new)):
-                if new[j] != old[j] and not unknown[i, left + j]:
-                    _gather(came if new[j] else went, left + j, i, size)
+                at = left + j
+                if new[j] > old[j] and _is_empty(before, at + column, i + row, near):
+                    _gather(came, at, i, size)
+                elif old[j] > new[j] and not unknown[i, at] and _is_empty(now, at, i, near):
+                    _gather(went, at, i, size)
     return came, went
+
+
+@kernel
+def _is_empty(occupied: NDArray[np.bool_], column: int, row: int, near: int) -> bool:
+    for i in range(max(row - near, 0), min(row + near + 1, occupied.shape[0])):
+        for j in range(max(column - near, 0), min(column + near + 1, occupied.shape[1])):
+            if occupied[i, j]:
+                return False
+    return True
 
 
 @inlined
