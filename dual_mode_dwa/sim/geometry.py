@@ -70,6 +70,8 @@ def _cast(room: NDArray[np.uint8], x: float, y: float, angle: float, limit: floa
     """Follow a ray, leaping each time to the edge of the empty square round its cell."""
     rows, columns = room.shape
     cos, sin = math.cos(angle), math.sin(angle)
+    # A ray along a cell's edge would otherwise be for ever about to cross it, and creep.
+    cos, sin = (0.0 if abs(cos) < 1e-9 else cos), (0.0 if abs(sin) < 1e-9 else sin)
     per_column, per_row = 1 / max(abs(cos), 1e-30), 1 / max(abs(sin), 1e-30)
     enters, leaves = _crossing((0.0, 0.0, float(columns), float(rows)), x, y, cos, sin)
     distance = max(enters, 0.0)
@@ -79,8 +81,8 @@ def _cast(room: NDArray[np.uint8], x: float, y: float, angle: float, limit: floa
         free = room[row, column]
         if free == 0:
             return distance
-        across = free - (at_x - column if cos > 0 else column + 1 - at_x)
-        up = free - (at_y - row if sin > 0 else row + 1 - at_y)
+        across = free - (at_x - column if cos >= 0 else column + 1 - at_x)
+        up = free - (at_y - row if sin >= 0 else row + 1 - at_y)
         distance += 1e-7 + min(across * per_column, up * per_row)
     return math.inf
 

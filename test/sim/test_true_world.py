@@ -102,3 +102,13 @@ def test_an_obstacle_appears_walks_stops_and_vanishes():
     for t, ahead in ((0.9, math.inf), (1, 1.75), (2, 1.25), (8, 0.75), (9, math.inf)):
         assert world.scan(Config(laser_beams=2), (0, 0, 0), t).ranges[1] == pytest.approx(ahead)
         assert world.clearance(PLANK, (0, 0, 0), t) == pytest.approx(min(ahead - 0.6, FAR))
+
+
+def test_beams_along_the_edges_of_cells_do_not_creep():
+    """Each of these beams once took ten million steps for every cell of the wall beside it."""
+    walls = np.ones((4, 4000), bool)
+    walls[1:3, 1:-1] = False
+    config = Config(laser_beams=4, laser_range=100)
+    for yaw in (0.0, -1e-16, 1e-16):
+        ranges = World(Grid(walls, 0.03125)).scan(config, (62.5, 0.0625, yaw)).ranges
+        assert ranges == pytest.approx([62.46875, 0.03125, 62.46875, 0.03125], abs=1e-5)
