@@ -93,7 +93,7 @@ class Config(Checked):
     search_arcs: int = p(20, "", "Curvatures tried for each of the two arc behaviours", 2, 200)
     search_turns: int = p(5, "", "Lengths tried for the turn behaviour, on each side", 0, 50)
     arc_scaling: float = p(0.8, "", "Share of a colliding arc that scaling keeps, α", 0.1, 0.99)
-    max_evaluations: int = p(12, "", "Cost evaluations that refinement may use in a cycle", 1, 100000)
+    max_evaluations: int = p(8, "", "Cost evaluations that refinement may use in a cycle", 1, 100000)
     time_budget: float = p(0.0, "s", "Time that refinement may use; 0 (repeatable) for no limit", 0, 1)
     epsilon: float = p(0.25, "m", "Distance of the tracked point ahead of the base, ε", 0.02, 2)
     tracking_gain: float = p(1.5, "1/s", "Rate at which the tracker removes an error, k_p", 0.05, 20)

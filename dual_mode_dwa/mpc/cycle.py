@@ -51,7 +51,8 @@ class Cycle:
 
     def decide(self, now: Now, arrival: Arrival) -> Command:
         """Return the twist that the base should aim for."""
-        scene, route, guide = self._look(now, False), self._route, self._guide
+        self._look(now, False)
+        scene, route, guide = self.outlook.place(now.node.pose), self._route, self._guide
         if route is None:
             return self._brake(now, Status.IDLE, "there is no path")
         phase = self._phase(now, route, arrival)
@@ -77,7 +78,10 @@ class Cycle:
         return self._halt(now, guide.obstacle)
 
     def _look(self, now: Now, afresh: bool) -> Scene:
-        return self.outlook.look(now, self._guide, self._route, self._stopper.proven, afresh)
+        outlook = self.outlook
+        if afresh or outlook.is_stale(now.node.pose):
+            outlook.refresh(now, self._guide, self._route, self._stopper.proven)
+        return outlook.scene
 
     def _phase(self, now: Now, route: Route, arrival: Arrival) -> Phase:
         config, guide, pose = self.config, self._guide, now.resting_pose or now.node.pose

@@ -13,7 +13,7 @@ from ..route.legs import Route
 from ..route.polyline import SPACING
 from ..route.yielding import give_way_at
 from ..world.grid import Grid
-from ..world.scene import Scene, Surroundings
+from ..world.scene import Surroundings
 from .now import Now
 from .stepping import STILL
 from .stopping import Steering
@@ -31,18 +31,11 @@ class Outlook(Surroundings):
         self.cover(STILL.pose, np.zeros((1, 2)))  # so that there is a scene to compile for
         self.invalidate()
 
-    def look(
-        self, now: Now, guide: Guide, route: Route | None, proven: Steering, afresh: bool
-    ) -> Scene:
-        """Return the scene, laid out again if it is stale or if asked."""
-        pose = now.node.pose
-        if afresh or self.is_stale(pose):
-            started = time.perf_counter()
-            self.cover(pose, self._places(now, guide, route, proven))
-            self.watch(now.t, pose, self._watched)
-            now.timings["field"] = now.timings.get("field", 0.0) + time.perf_counter() - started
-        self.place(pose)
-        return self.scene
+    def refresh(self, now: Now, guide: Guide, route: Route | None, proven: Steering) -> None:
+        started = time.perf_counter()
+        self.cover(now.node.pose, self._places(now, guide, route, proven))
+        self.watch(now.t, now.node.pose, self._watched)
+        now.timings["field"] = now.timings.get("field", 0.0) + time.perf_counter() - started
 
     def give_way(self, now: Now, guide: Guide) -> float:
         """Return where on the band to wait for something that moves, or infinity."""

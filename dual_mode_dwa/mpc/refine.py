@@ -16,7 +16,7 @@ from .rollout import is_clear_between_steps, simulate
 from .stepping import Limits
 
 Vector = NDArray[np.float64]
-UNITS = (0.3, 0.25, 0.5)  # m/s, rad/s and s that change J about equally, as SLSQP first assumes
+UNITS = (0.3, 0.25, 0.5)  # m/s, rad/s and s that change J about equally
 CONVERGED = 2e-4  # a smaller gain in J ends the refinement
 BEST, TRIAL, GRADIENT = 0, 1, 2  # the plans that an evaluation works with
 NLOPT_FAILURE = getattr(nlopt, "runtime_error", RuntimeError)  # its class varies by release
@@ -60,7 +60,7 @@ class Refiner:
         self._problem, self._least = example, math.inf
         self._bounds: Limits | None = None
         self.evaluations = 0
-        self._optimiser = nlopt.opt(nlopt.LD_SLSQP, len(self._units))
+        self._optimiser = nlopt.opt(nlopt.LD_CCSAQ, len(self._units))
         self._optimiser.set_maxeval(config.max_evaluations)
         self._optimiser.set_maxtime(config.time_budget)
         self._optimiser.set_ftol_abs(CONVERGED)
@@ -94,4 +94,4 @@ class Refiner:
         self.evaluations += 1
         if cost < self._least:
             self._least = cost
-        return cost if cost < math.inf else 10 * self._least + 10  # the line search backs off
+        return cost if cost < math.inf else 10 * self._least + 10  # so that it backs off

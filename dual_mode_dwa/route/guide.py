@@ -53,6 +53,7 @@ class Guide:
 
     def _adopt(self, laid: Laid) -> None:
         self._laid, self.band, self.index, self.s = laid, laid.band, 0, 0.0
+        self._surveyed: Scene | None = None
         self.stop = self.seen = math.inf  # s up to which the band may be driven, and has been seen
         self.obstacle = BLOCKED if laid.cut_short else ""  # why the way on is closed, if it is
 
@@ -126,7 +127,10 @@ class Guide:
 
     def _survey(self, scene: Scene) -> Survey:
         laid, end = self._laid, self.band.points[-1]["s"]
-        found = survey(scene, self.band, self.index, self._config.obstacle_range)
+        if scene is not self._surveyed or self.obstacle:
+            self._surveyed = scene
+            self._found = survey(scene, self.band, self.index, self._config.obstacle_range)
+        found = self._found
         self.stop, self.seen = end if laid.final or laid.cut_short else math.inf, found.unseen
         if found.blocked < math.inf:
             at_goal = laid.final and end - found.blocked < self._config.goal_tolerance + SPACING

@@ -63,7 +63,7 @@ class Surroundings:
             self.movers.compare(t, self.grid, pose.x, pose.y, reach)
             self._compared = True
 
-    def place(self, pose: Pose) -> None:
+    def place(self, pose: Pose) -> Scene:
         """Let a robot that finds itself inside the margin move, but not creep further in."""
         margin = self._config.safety_margin
         gap = clearance(self.scene.field, self._footprint, pose, margin + REGAINED)
@@ -72,3 +72,4 @@ class Surroundings:
         self._floor = min(margin, max(self._floor, gap - REGAINED))
         if self._floor != self.scene.floor:
             self.scene = self.scene._replace(floor=self._floor)
+        return self.scene
