@@ -36,8 +36,8 @@ def test_sim_launch(ros, installed):
     launch_test(ros, "sim_launch.py")
 
 
-# Twenty processes that all follow a simulated clock are more than a small computer can start.
-LIGHTER = ["use_sim_time:=false", "use_keepout_zones:=False", "use_speed_zones:=False"]
+# Six servers fewer, for a small computer.
+LIGHTER = ["use_keepout_zones:=False", "use_speed_zones:=False"]
 
 
 @pytest.mark.parametrize(

@@ -7,14 +7,13 @@ import math
 import os
 import re
 import signal
-import threading
 import time
 import unittest
 from pathlib import Path
 
 import rclpy
 from ament_index_python.packages import get_package_share_directory
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from launch import LaunchDescription
 from launch.actions import IncludeLaunchDescription
 from launch.launch_description_sources import AnyLaunchDescriptionSource
@@ -22,14 +21,17 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_testing.actions import ReadyToTest
 from nav2_msgs.action import FollowPath
+from nav2_msgs.srv import ManageLifecycleNodes
 from nav2_simple_commander.robot_navigator import BasicNavigator, TaskResult
 from nav_msgs.msg import Odometry
+from rclpy.task import Future
 
 from dual_mode_dwa.ros.conversions import NEWEST, from_odometry, to_pose
 from dual_mode_dwa.ros.launching import TF_REMAPPINGS
 from dual_mode_dwa.ros.mission import go_through
 
 PATIENCE = 120  # s
+SETTLING = 4  # s
 START = [-2.0, -0.5, 0.0]
 
 
@@ -37,11 +39,10 @@ def generate_test_description():
     bringup = Path(get_package_share_directory("nav2_bringup"))
     [world] = [*bringup.glob("maps/tb3_sandbox.yaml"), *bringup.glob("maps/turtlebot3_world.yaml")]
     file = Path(get_package_share_directory("dual_mode_dwa"), "launch", "nav2.launch.py")
-    sim_time = LaunchConfiguration("use_sim_time", default="true")
-    arguments = {"map": str(world), "use_sim_time": sim_time}
+    arguments = {"map": str(world), "use_sim_time": "true", "autostart": "false"}
     # This key came with the release that made TwistStamped the default.
     stamped = "error_code_name_prefixes" in (bringup / "params" / "nav2_params.yaml").read_text()
-    settings = {"map": str(world), "start": START, "localize": False, "use_sim_time": sim_time}
+    settings = {"map": str(world), "start": START, "localize": False, "use_sim_time": True}
     simulator = Node(
         package="dual_mode_dwa",
         executable="simulator",
@@ -61,13 +62,38 @@ def pose(x, y, yaw=0.0):
     return stamped
 
 
+def bring_up(namespace):
+    """Start Nav2 once discovery has settled: before that, it hangs when an answer is lost."""
+    node = rclpy.create_node("starter", namespace=namespace)
+    time.sleep(SETTLING)
+    names = [name for name, _ in node.get_service_names_and_types() if "manage_nodes" in name]
+    managers = [node.create_client(ManageLifecycleNodes, name) for name in names]
+    time.sleep(SETTLING)
+    answers = [manager.call_async(ManageLifecycleNodes.Request()) for manager in managers]
+    start = PoseWithCovarianceStamped(header=pose(*START).header)
+    start.pose.pose = pose(*START).pose
+    deadline = time.monotonic() + PATIENCE
+    while not all(answer.done() for answer in answers) and time.monotonic() < deadline:
+        # Fast DDS may never match a publisher that is older than AMCL's configuration.
+        publisher = node.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
+        for _ in range(3):
+            publisher.publish(start)
+            rclpy.spin_until_future_complete(node, Future(), timeout_sec=0.7)
+        node.destroy_publisher(publisher)
+    assert answers and all(a.done() and a.result().success for a in answers), "Nav2 did not start"
+    node.destroy_node()
+
+
 class Swapped(unittest.TestCase):
     """The tests run in the order of their names, each from where the last one ended."""
 
     @classmethod
-    def setUpClass(cls, test_args):
-        rclpy.init()
-        cls.navigator = node = BasicNavigator(namespace=test_args.get("namespace", ""))
+    def setUpClass(cls, test_args, proc_output):
+        proc_output.assertWaitFor("Planner ready", timeout=3 * PATIENCE)
+        rclpy.init(args=[])
+        namespace = test_args.get("namespace", "")
+        bring_up(namespace)
+        cls.navigator = node = BasicNavigator(namespace=namespace)
         cls.states, cls.stock_cycles = [], []
         node.create_subscription(
             Odometry, "ground_truth", lambda m: cls.states.append(from_odometry(m)), NEWEST
@@ -76,11 +102,7 @@ class Swapped(unittest.TestCase):
         node.create_subscription(
             feedback, "stock_follow_path/_action/feedback", lambda m: cls.stock_cycles.append(m), 9
         )
-        node.setInitialPose(pose(*START))
-        waiting = threading.Thread(target=node.waitUntilNav2Active, daemon=True)  # it has no limit
-        waiting.start()
-        waiting.join(3 * PATIENCE)
-        assert not waiting.is_alive(), "Nav2 did not start"
+        time.sleep(SETTLING)
 
     @classmethod
     def tearDownClass(cls):

@@ -33,7 +33,7 @@ class Driving(unittest.TestCase):
     def test_a_goal_in_the_map_frame_is_reached(self, proc_output):
         for text in ("Simulator ready", "Navigator ready", "Planner ready"):
             proc_output.assertWaitFor(text, timeout=PATIENCE)
-        rclpy.init()
+        rclpy.init(args=[])
         self.addCleanup(rclpy.shutdown)
         node = rclpy.create_node("tester", namespace="r1")
         goals = node.create_publisher(PoseStamped, "goal_pose", 1)
