@@ -1,8 +1,9 @@
 """Finding things that move, by comparing each map with one from a moment before.
 
 A mover is a patch of newly occupied cells that keeps turning up further on at a steady pace,
-while the places where it has been become free again. Walls that come into view stay, and cells
-that flicker on a surface lie beside others, so neither passes for one.
+while the places where it has been become free again; or that comes straight at the robot, and so
+hides those places. Walls that come into view stay, and cells that flicker on a surface lie beside
+others, so neither passes for one.
 """
 
 import cmath
@@ -23,6 +24,7 @@ FLICKER = 0.06  # m: a cell this close to an obstacle in the other map has not r
 LEAST_EDGE = 0.09  # m of cells that a patch must have
 SPEEDS = (0.35, 3.0)  # m/s
 SWERVE = 0.25  # m from where a steady pace would have taken it, at which a patch is another one
+HEAD_ON = 0.5  # rad
 TRAIL = 10  # past places of a patch that are remembered: maps are slow to free cells
 MAX_PATCHES = 24
 COLUMN, ROW, COUNT = 0, 1, 2
@@ -33,7 +35,7 @@ class Mover(NamedTuple):
     position: Place  # of its leading edge
     velocity: Place = 0j
     trail: tuple[Place, ...] = ()  # where it was before
-    left_trail: bool = False  # one of those places has become free
+    is_real: bool = False
 
 
 class Movers:
@@ -49,7 +51,7 @@ class Movers:
         return [
             patch._replace(position=patch.position + age * patch.velocity)
             for patch in self._patches
-            if patch.left_trail and abs(patch.velocity) > SPEEDS[0] and age < FORGOTTEN
+            if patch.is_real and abs(patch.velocity) > SPEEDS[0] and age < FORGOTTEN
         ]
 
     def is_due(self, t: float) -> bool:
@@ -82,11 +84,15 @@ class Movers:
         if came:
             elapsed = t - self._found_at
             earlier = self._patches if elapsed < FORGOTTEN else []
-            self._patches = [_identify(position, earlier, elapsed, went) for position in came]
+            self._patches = [
+                _identify(place, earlier, elapsed, went, complex(x, y)) for place in came
+            ]
             self._found_at = t
 
 
-def _identify(position: Place, earlier: list[Mover], elapsed: float, went: list[Place]) -> Mover:
+def _identify(
+    position: Place, earlier: list[Mover], elapsed: float, went: list[Place], robot: Place
+) -> Mover:
     """Continue the earlier patch that this one follows on from, if any."""
 
     def miss(patch: Mover) -> float:
@@ -100,7 +106,10 @@ def _identify(position: Place, earlier: list[Mover], elapsed: float, went: list[
         len(trail), 4
     )
     left = any(abs(place - freed) < SWERVE for place in old.trail for freed in went)
-    return Mover(position, velocity, trail, old.left_trail or left)
+    approaches = (
+        len(trail) > 3 and abs(cmath.phase(velocity * (robot - position).conjugate())) < HEAD_ON
+    )
+    return Mover(position, velocity, trail, old.is_real or left or approaches)
 
 
 def _crop(grid: Grid, x: float, y: float, reach: float) -> Grid | None:

@@ -32,6 +32,11 @@ def test_a_walker_is_found_with_their_velocity(velocity, rolling):
     assert abs(found[-1][0].velocity - velocity) < 0.1
 
 
+def test_a_walker_who_comes_straight_on_is_found_though_their_trail_stays():
+    found = watched(lambda t: (abs(CENTRES.real - 5) < 0.25) & (CENTRES.imag > 9 - 1.2 * t))
+    assert abs(found[-1][0].velocity + 1.2j) < 0.1
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_flickering_posts_that_come_into_view_are_no_movers(seed):
     random = np.random.default_rng(seed)
