@@ -134,7 +134,7 @@ def _split(path: NDArray[np.float64]) -> list[Leg]:
         against = (np.diff(points[:, :2], axis=0) * points[:-1, 3:]).sum(1) < -0.8 * SPACING
         # Headings that were never set all point one way too, so the goal's has to agree.
         backwards = against.mean() > 0.9 and (points[-1, :2] - points[-2, :2]) @ dense[-1, 3:] < 0
-        legs.append(Leg(points[:, :3].copy(), len(ends) > 2 or backwards))
+        legs.append(Leg(points[:, :3].copy(), len(ends) > 2 or bool(backwards)))
     return legs
 
 
