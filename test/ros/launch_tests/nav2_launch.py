@@ -162,6 +162,7 @@ class Swapped(unittest.TestCase):
         self.until(lambda: sum(event.text.count(b"Planner ready") for event in proc_output) == 2)
         self.navigator.cancelTask()
         self.until(self.navigator.isTaskComplete)
+        time.sleep(3 * SETTLING)  # for Nav2's nodes to discover the new process
         self.navigator.goToPose(pose(-2.0, -0.5, 3.14))
         self.assert_arrives(-2.0, -0.5)
         self.assertFalse(proc_output.waitFor("has collided", timeout=0))
