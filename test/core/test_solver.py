@@ -97,7 +97,7 @@ def test_the_tilt_barrier_rules_out_a_plan_that_leans_too_far():
     def cost(max_tilt):
         course = Course("pendulum", 0, posts=False, max_tilt=max_tilt, max_desired_tilt=0.1)
         problem = course.problem(course.start(), barrier=False)
-        leaning = problem.start._replace(motion=problem.start.motion._replace(tilt_rate=9.0))
+        leaning = problem.start._replace(motion=problem.start.motion._replace(tilt=0.45))
         return course.cost(problem._replace(start=leaning), np.zeros((3, 3)))
 
-    assert cost(1.0) < cost(0.5) < cost(0.105) == math.inf
+    assert cost(1.0) < cost(0.5) < cost(0.15) == math.inf
