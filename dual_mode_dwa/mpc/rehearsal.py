@@ -11,6 +11,7 @@ from ..route.astar import path_is_clear, plan_path
 from ..route.legs import follow_on
 from ..route.manoeuvres import pull_out
 from ..route.turning import Turn
+from ..world.field import distance
 from ..world.grid import Grid
 from ..world.pose import along_arc, pose_at
 from .actuation import standing
@@ -35,5 +36,6 @@ def rehearse(model_name: str, dwa: bool) -> None:
         cycle.decide(
             still._replace(t=t, node=still.node._replace(pose=pose), speed=speed), Arrival()
         )
+    distance(cycle.outlook.scene.field, pose.x, pose.y)  # these three are for polygons
     Turn().towards(cycle.outlook.scene, pose, 1.0)
     pull_out(grid, config, cycle.outlook.scene, route, pose)

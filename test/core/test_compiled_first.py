@@ -1,0 +1,40 @@
+"""Nothing may be compiled, or loaded from disk, once the robot can move."""
+
+import subprocess
+import sys
+
+import pytest
+
+# In a process of its own, since other tests load kernels too.
+SCRIPT = """
+import sys
+from numba.core.dispatcher import Dispatcher
+from dual_mode_dwa.sim.loop import Simulation
+from dual_mode_dwa.sim.scenario import load_scenario
+from dual_mode_dwa.sim.world import Obstacle
+
+def loaded():
+    return {
+        (kernel.py_func.__qualname__, str(signature))
+        for name, module in list(sys.modules.items())
+        if name.startswith("dual_mode_dwa.") and not name.endswith((".beams", ".mapping", ".outline"))
+        and ".sim" not in name
+        for kernel in vars(module).values() if isinstance(kernel, Dispatcher)
+        for signature in kernel.signatures
+    }
+
+scenario = load_scenario("trap", "jackal")
+config = scenario.config.updated({"mode": sys.argv[1], "max_reverse_speed": 0.3})
+walker = Obstacle(at=(2, 1), to=(2, 8))
+run = Simulation(scenario.replace(config=config, obstacles=(walker,)))
+before = loaded()
+while run.outcome is None and run.robot.time < 15:
+    run.step()
+    run.controller.candidates()
+print(sorted(name for name, _ in loaded() - before))
+"""
+
+
+@pytest.mark.parametrize("mode", ["refine", "tracker", "dwa"])
+def test_no_kernel_is_first_used_on_the_move(mode):
+    assert subprocess.check_output([sys.executable, "-c", SCRIPT, mode], text=True).strip() == "[]"
