@@ -17,8 +17,8 @@ def loaded():
     return {
         (kernel.py_func.__qualname__, str(signature))
         for name, module in list(sys.modules.items())
-        if name.startswith("dual_mode_dwa.") and not name.endswith((".beams", ".mapping", ".outline"))
-        and ".sim" not in name
+        if name.startswith("dual_mode_dwa.") and ".sim" not in name
+        and not name.endswith((".beams", ".mapping", ".outline"))
         for kernel in vars(module).values() if isinstance(kernel, Dispatcher)
         for signature in kernel.signatures
     }
