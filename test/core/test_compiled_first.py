@@ -18,7 +18,6 @@ def loaded():
         (kernel.py_func.__qualname__, str(signature))
         for name, module in list(sys.modules.items())
         if name.startswith("dual_mode_dwa.") and ".sim" not in name
-        and not name.endswith((".beams", ".mapping", ".outline"))
         for kernel in vars(module).values() if isinstance(kernel, Dispatcher)
         for signature in kernel.signatures
     }
@@ -27,6 +26,8 @@ scenario = load_scenario("trap", "jackal")
 config = scenario.config.updated({"mode": sys.argv[1], "max_reverse_speed": 0.3})
 walker = Obstacle(at=(2, 1), to=(2, 8))
 run = Simulation(scenario.replace(config=config, obstacles=(walker,)))
+run.robot.advance(0.01)  # the simulator's own kernels, and those that they call
+run.mapper.update(run.robot.state, run.robot.scan())
 before = loaded()
 while run.outcome is None and run.robot.time < 15:
     run.step()
