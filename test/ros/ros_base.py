@@ -65,7 +65,9 @@ class Base:
         """
         stamped = parameters.get("enable_stamped_cmd_vel")
         kind, topic = TwistStamped if stamped else Twist, "cmd_vel"
-        listener = self.ros.node.create_subscription(kind, topic, self._on_command, 100)
+        listener = self.ros.between_spins(
+            self.ros.node.create_subscription, kind, topic, self._on_command, 100
+        )
         parameters = {"robot": "unicycle", "use_sim_time": True} | parameters
         script = f"{preamble}\nfrom dual_mode_dwa.ros.planner import main\nexit(main())"
         arguments = node_command("planner", parameters)[3:]
@@ -158,5 +160,5 @@ class Base:
 
     def _publisher(self, topic, kind):
         if topic not in self._publishers:
-            self._publishers[topic] = self.ros.node.create_publisher(kind, topic, 10)
+            self._publishers[topic] = self.ros.publisher(kind, topic, matched=False)
         return self._publishers[topic]

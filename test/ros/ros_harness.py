@@ -1,10 +1,12 @@
 """Real nodes in processes of their own, and a probe node that talks to them over DDS."""
 
+import concurrent.futures
 import contextlib
 import ctypes
 import fcntl
 import itertools
 import os
+import queue
 import signal
 import socket
 import struct
@@ -125,7 +127,7 @@ class Graph:
         self.node = rclpy.create_node("probe", context=self.context, enable_rosout=False)
         self._executor = SingleThreadedExecutor(context=self.context)
         self._executor.add_node(self.node)
-        self._open = True
+        self._open, self._chores = True, queue.SimpleQueue()
         self._thread = threading.Thread(target=self._spin, daemon=True)
         self._thread.start()
         return self
@@ -133,6 +135,19 @@ class Graph:
     def _spin(self):
         while self._open:
             self._executor.spin_once(timeout_sec=0.1)
+            while not self._chores.empty():
+                chore, result = self._chores.get()
+                try:
+                    result.set_result(chore())
+                except Exception as error:
+                    result.set_exception(error)
+
+    def between_spins(self, function, *args, **keywords):
+        """Make or destroy anything of `node`'s: rclpy shows it to the executor while half built."""
+        result = concurrent.futures.Future()
+        self._chores.put((lambda: function(*args, **keywords), result))
+        self._executor.wake()
+        return result.result(PATIENCE)
 
     def __exit__(self, *_):
         for process in reversed(self._processes):
@@ -162,19 +177,21 @@ class Graph:
     def record(self, message_type, topic, qos=100):
         """Return a list that grows with every message on a topic."""
         messages = []
-        self.node.create_subscription(message_type, topic, lambda m: messages.append(m), qos)
+        self.between_spins(
+            self.node.create_subscription, message_type, topic, lambda m: messages.append(m), qos
+        )
         return messages
 
     def publisher(self, message_type, topic, qos=10, matched=True):
         """Return a publisher, by default once somebody listens to it."""
-        publisher = self.node.create_publisher(message_type, topic, qos)
+        publisher = self.between_spins(self.node.create_publisher, message_type, topic, qos)
         if matched:
             wait_until(publisher.get_subscription_count, f"a subscriber to {topic}")
         return publisher
 
     def call(self, service_type, name, **fields):
         """Call a service and return its response."""
-        client = self.node.create_client(service_type, name)
+        client = self.between_spins(self.node.create_client, service_type, name)
         assert client.wait_for_service(PATIENCE), f"no service {name}"
         future = client.call_async(service_type.Request(**fields))
         wait_until(future.done, f"a response from {name}")

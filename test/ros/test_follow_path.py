@@ -39,7 +39,7 @@ class Client:
             )
         self.planner = base.start_planner(**parameters)
         self.action, self.feedback, self._base = action, [], base
-        self._client = ActionClient(base.ros.node, action, "follow_path")
+        self._client = base.ros.between_spins(ActionClient, base.ros.node, action, "follow_path")
         assert self._client.wait_for_server(PATIENCE)
 
     def send(self, poses, frame="odom", **ids):
@@ -202,15 +202,20 @@ def test_refuses_to_drive_beside_a_second_server(ros, base):
     from rclpy.action import GoalResponse
 
     client = Client(base)
-    rival = ActionServer(
-        ros.node, client.action, "follow_path", id, goal_callback=lambda _: GoalResponse.REJECT
+    rival = ros.between_spins(
+        ActionServer,
+        ros.node,
+        client.action,
+        "follow_path",
+        id,
+        goal_callback=lambda _: GoalResponse.REJECT,
     )
     base.wait(2.0)
     client.send(FAR[::20])
     client.planner.wait_for("Rejecting a goal: probe serves follow_path too")
     base.assert_silence()
     assert not base.commands
-    rival.destroy()
+    ros.between_spins(rival.destroy)
 
 
 def test_humbles_fields(other_actions, base):

@@ -58,7 +58,7 @@ class Joystick:
                 message.linear.x, message.angular.z = twist
                 publisher.publish(TwistStamped(twist=message) if stamped else message)
 
-        ros.node.create_timer(0.05, publish)
+        ros.between_spins(ros.node.create_timer, 0.05, publish)
 
 
 def wait_for_speed(robot, speed):

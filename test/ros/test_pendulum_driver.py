@@ -98,7 +98,7 @@ class Sensors:
                 if message:
                     publisher.publish(message)
 
-        ros.node.create_timer(0.01, publish)
+        ros.between_spins(ros.node.create_timer, 0.01, publish)
 
 
 def leaning(pitch):
