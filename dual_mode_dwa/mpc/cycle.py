@@ -65,7 +65,7 @@ class Cycle:
             return self._drive(now, command)
 
         look = functools.partial(self._look, now)
-        situation = Situation(self.outlook.grid, look, route, now.node.pose, now.speed)
+        situation = Situation(self.outlook.grid, look, route, now.node.pose, now.speed, now.at_rest)
         advice = guide.advise(now.t, situation, self._stalls.count)
         wait_at = self.outlook.give_way(now, guide)
         if wait_at - guide.s < SPACING:

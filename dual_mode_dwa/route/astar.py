@@ -84,6 +84,18 @@ def find_way(
     return None
 
 
+def lengths_to(grid: Grid, config: Config, field: Field, ends: NDArray[np.float64]) -> Field:
+    """Return, for each node of a field, the cost in m of the lane's way to ends[1]; negative if none."""
+    footprint = make_footprint(config.radius, config.footprint)
+    spacing = 1 / math.hypot(field.frame.cos, field.frame.sin)
+    fits = footprint.half_width + config.safety_margin - spacing / 2
+    costs = lattice.node_costs(field.distances, fits, footprint.outer + config.safety_margin + 0.1)
+    _wall_off_beyond(grid, field, spacing, costs)
+    _, goal = (_open_end(field, spacing, costs, end, fits) for end in ends)
+    spent = lattice.costs_from(costs, goal).astype(np.float32) - 1
+    return Field(spent * np.float32(spacing / (lattice.OPEN * lattice.STRAIGHT)), field.frame)
+
+
 def _wall_off_beyond(grid: Grid, field: Field, spacing: float, costs: NDArray[np.uint8]) -> None:
     """Keep the search on the grid: a way round through unmapped ground is no way."""
     column, row = (round(value) for value in locate(field.frame, *grid.origin[:2]))

@@ -15,16 +15,20 @@ from .legs import Route
 from .manoeuvres import MOST_MANOEUVRES, is_cramped, pull_out
 from .polyline import SPACING
 from .reference import Pace
+from .shunting import shunt
 from .turning import Turn
 
 RELAY_DISTANCE = 0.6  # m driven, or
 RELAY_OFFSET = 0.12  # m off the band, after which it is laid afresh
 RETRY = 0.5  # s between attempts to get past an obstacle
 LEG_END = 0.06  # m from a cusp at which the next leg may start
+SHUNT_END = 0.01  # m: the same for a shunt, whose next turn may fit nowhere else
+SEARCH_AGAIN = 5.0  # s before a search for a shunt is repeated from where it failed
 AT_END = 0.004  # m
 ROOMY = 0.1  # m of clearance
 ROOMY_TURN = (0.6, 0.3)  # rad of heading error that start and end a turn on the spot
 PRECISE_TURN = (0.12, 0.04)  # the same where there is little room to steer
+SHUNT_TURN = (0.06, 0.02)
 BLOCKED = "the path is blocked, or too narrow for the robot"
 
 
@@ -45,6 +49,8 @@ class Guide:
         self.turn = Turn()
         self._layer = Layer(config, self.lookahead)
         self._laid_at = -math.inf
+        self._failed = (-math.inf, math.inf, math.inf)  # t, x and y of a search for a shunt
+        self._forgiven = 0  # stalls that came before the present shunt
         self.relay()
 
     def relay(self) -> None:
@@ -79,11 +85,15 @@ class Guide:
 
     def advise(self, t: float, now: Situation, stalls: int) -> Advice:
         """Decide what to do. `stalls` counts the fruitless attempts to move from this spot."""
+        route, self._forgiven = now.route, min(self._forgiven, stalls)
+        if route.stranded:
+            return self._make_room(t, now, stalls)
         current = self._is_current(t, now)
-        if len(now.route.legs) > 1 and self._laid.final and self._left() < LEG_END:
-            if now.speed:
+        slack = SHUNT_END if route.shunts and stalls == self._forgiven else LEG_END
+        if len(route.legs) > 1 and self._laid.final and self._left() < slack:
+            if now.speed or (route.shunts and not now.at_rest):
                 return Advice.STOP
-            now.route.finish_leg()
+            route.finish_leg()
             now.look(True)
             current = False
         if not current:
@@ -94,7 +104,7 @@ class Guide:
                 self._survey(now.look(False))
         advice = Advice.STOP if self.at_end or not len(self.band.points) else Advice.DRIVE
         if len(self.band.points) and not now.speed:
-            advice = self._align(now, stalls, advice)
+            advice = self._align(t, now, stalls, advice)
         if advice is not Advice.TURN:
             self.turn.angle = 0.0
         return advice
@@ -134,31 +144,58 @@ class Guide:
         self.stop, self.seen = end if laid.final or laid.cut_short else math.inf, found.unseen
         if found.blocked < math.inf:
             at_goal = laid.final and end - found.blocked < self._config.goal_tolerance + SPACING
-            self.stop = found.blocked - (0.0 if at_goal else STAND_OFF)
+            # Where only its corners are in the way, a polygon stops with room left to shunt.
+            stand_off = STAND_OFF + (0.0 if laid.cut_short else 2 * scene.footprint.lever)
+            self.stop = found.blocked - (0.0 if at_goal else stand_off)
         self.obstacle = BLOCKED if laid.cut_short or found.blocked < math.inf else ""
         if found.unseen - self.s < SPACING:
             self.obstacle = "the path leads into space that has not been seen"
         return found
 
-    def _align(self, now: Situation, stalls: int, otherwise: Advice) -> Advice:
+    def _align(self, t: float, now: Situation, stalls: int, otherwise: Advice) -> Advice:
         """At rest: turn to the band if it is far off the heading, making room first if need be."""
         scene, pose, route = now.look(False), now.pose, now.route
+        cramped = is_cramped(scene, pose.x, pose.y)
         if self.stop - self.s > AT_END:
             points = self.band.points[self.index : self.index + 10]
             exact = stalls or route.legs[0].direction or self._left() < 0.6
             start, end = PRECISE_TURN if exact or points["spare"].min() < ROOMY else ROOMY_TURN
+            start, end = SHUNT_TURN if route.shunts else (start, end)
             yaw = points[0]["yaw"] + (self.s - points[0]["s"]) * points[0]["curvature"]
-            aligned = abs(wrapped(yaw - yaw_of(pose))) < (end if self.turn.angle else start)
+            error = abs(wrapped(yaw - yaw_of(pose)))
+            aligned = error < (end if self.turn.angle else start)
             if not aligned and self.turn.towards(scene, pose, yaw):
                 return Advice.TURN
-            if (aligned and stalls < 2) or not is_cramped(scene, pose.x, pose.y):
+            aligned |= bool(route.shunts) and error < PRECISE_TURN[0]
+            if (aligned and stalls < self._forgiven + 2) or not (cramped or route.shunts):
                 return otherwise
             self.obstacle = "there is no room to turn towards the path"
-        elif self._laid.cut_short or not (self.obstacle and is_cramped(scene, pose.x, pose.y)):
+        elif self._laid.cut_short or not (self.obstacle and scene.footprint.lever):
             return otherwise
-        if route.manoeuvres < MOST_MANOEUVRES and not route.legs[0].direction:
-            route.manoeuvres += 1
-            if pull_out(now.grid, self._config, scene, route, pose):
-                self.relay()
-                now.look(True)
+        if route.shunts:
+            route.give_up_manoeuvre()
+        return self._make_room(t, now, stalls)
+
+    def _make_room(self, t: float, now: Situation, stalls: int) -> Advice:
+        """Come to rest. Then shunt past what is in the way or, failing that, pull out."""
+        route, pose, config = now.route, now.pose, self._config
+        if route.legs[0].direction or route.manoeuvres >= MOST_MANOEUVRES:
+            route.stranded = False
+            return Advice.STOP
+        self.turn.angle = 0.0
+        if not now.at_rest:
+            self.obstacle = ""
+            return Advice.STOP
+        scene, block = now.look(False), self._laid.block
+        past = round(2 * scene.footprint.outer / SPACING)
+        past = 0 if route.stranded else past + (max(int(block) - route.index, 0) if block else past)
+        route.manoeuvres, route.stranded = route.manoeuvres + 1, False
+        found = False
+        if t - self._failed[0] > SEARCH_AGAIN or math.dist(self._failed[1:], pose[:2]) > SPACING:
+            found = shunt(now.grid, config, scene, route, pose, past)
+            self._failed = self._failed if found else (t, pose.x, pose.y)
+        if found or (is_cramped(scene, *pose[:2]) and pull_out(now.grid, config, scene, route, pose)):
+            self._forgiven = stalls
+            self.relay()
+            now.look(True)
         return Advice.STOP

@@ -53,6 +53,14 @@ def search(costs: NDArray[np.uint8], start: Node, goal: Node) -> NDArray[np.floa
     return chain
 
 
+def costs_from(costs: NDArray[np.uint8], start: Node) -> NDArray[np.int32]:
+    """Return the cost of reaching every node, plus 1; or 0 where it cannot be reached."""
+    spent, came_by = np.zeros(costs.shape, np.int32), np.zeros(costs.shape, np.uint8)
+    entries, corner = np.empty((4 * costs.size + 1, 3), np.int32), (0, 0)  # a wall: never reached
+    _expand(costs, start, corner, spent, came_by, entries, np.full(BUCKETS, -1, np.int32))
+    return spent
+
+
 @inlined
 def _parent(came_by: NDArray[np.uint8], node: Node) -> Node:
     across, up = STEPS[came_by[node[1], node[0]] % CLOSED]

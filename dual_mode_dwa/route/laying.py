@@ -35,6 +35,7 @@ class Situation(NamedTuple):
     route: Route
     pose: Pose
     speed: float  # m/s; exactly 0 once the robot is slow enough to turn on the spot
+    at_rest: bool
 
 
 class Laid(NamedTuple):
@@ -58,6 +59,8 @@ class Layer:
             scene = now.look(False)
             if now.route.legs[0].direction and (exact := self._manoeuvre(now, scene)):
                 return exact
+            if now.route.stranded:
+                return Laid()
             seed = self._seed(now)
             gaps = distances(scene.field, seed)
             direction = self._direction(now, scene, seed, turning)
@@ -90,16 +93,19 @@ class Layer:
         return self._detours.go_round(now.grid, config, route, now.pose[:2], block)
 
     def _manoeuvre(self, now: Situation, scene: Scene) -> Laid | None:
-        """Make the leg itself the band; if that no longer fits, it becomes an ordinary leg."""
+        """Make the leg itself the band; if that no longer fits, give it up."""
         leg = now.route.legs[0]
         if now.speed * leg.direction < 0:
             return Laid()
         strip = np.column_stack([leg.points[:, :2], np.arange(len(leg.points))])
         band = Band(band_points(strip, leg.direction), leg.direction)
+        if leg.yaws is not None:
+            band.points["yaw"], band.points["curvature"] = leg.yaws, np.gradient(leg.yaws, SPACING)
+            band.points["cos"], band.points["sin"] = np.cos(leg.yaws), np.sin(leg.yaws)
         index, _, offset = project(band, now.route.index, now.pose.x, now.pose.y, SEARCH_AHEAD)
         blocked = survey(scene, band, index, self._config.obstacle_range).blocked < math.inf
         if blocked or offset > OFF_MANOEUVRE:
-            leg.direction = 0.0
+            now.route.give_up_manoeuvre()
             return None
         return Laid(Band(band.points[min(index, len(strip) - 2) :], band.direction), final=True)
 

@@ -2,7 +2,9 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,6 +24,16 @@ class Leg:
     points: NDArray[np.float64]  # x, y, along; evenly spaced
     invites_reverse: bool  # it meets a cusp, or its headings point against it
     direction: float = 0.0  # 1 or -1 for a manoeuvre, which is driven exactly and in this gear
+    yaws: NDArray[np.float64] | None = None  # a manoeuvre's headings
+
+
+class Manoeuvre(NamedTuple):
+    poses: NDArray[np.float64]  # x, y, yaw; evenly spaced
+    direction: float
+
+    def as_leg(self, along: float) -> Leg:
+        points = np.column_stack([self.poses[:, :2], np.full(len(self.poses), along)])
+        return Leg(points, False, self.direction, np.unwrap(self.poses[:, 2]))
 
 
 class Route:
@@ -30,7 +42,9 @@ class Route:
     def __init__(self, path: NDArray[np.float64]) -> None:
         self.path = path
         self.legs = _split(path)
-        self.manoeuvres = 0  # tried so far
+        self.manoeuvres = 0  # tried since the last shunt that got through
+        self.shunts = 0  # legs, at the front, that are one search's way back onto the route
+        self.stranded = False  # those legs were given up halfway
         self.shifts = 0  # times that it has been moved
         self.index = 0  # of the robot on legs[0]; finished legs are dropped
 
@@ -64,6 +78,17 @@ class Route:
 
     def finish_leg(self) -> None:
         self.legs, self.index = self.legs[1:], 0
+        if self.shunts == 1:
+            self.manoeuvres = 0
+        self.shunts = max(self.shunts - 1, 0)
+
+    def give_up_manoeuvre(self) -> None:
+        """Drop a shunt, all of it. Any other manoeuvre becomes an ordinary leg."""
+        if self.shunts:
+            self.legs, self.index = self.legs[self.shunts :], 0
+            self.shunts, self.stranded = 0, True
+        else:
+            self.legs[0].direction = 0.0
 
     def carrot(self, position: tuple[float, float], distance: float) -> NDArray[np.float64]:
         """Advance to the robot, and return the (x, y) that is `distance` m further on."""
@@ -80,12 +105,24 @@ class Route:
         parts = [ahead[:leave], np.column_stack([way, along]), ahead[rejoin + 1 :]]
         self.legs[0].points, self.index = np.vstack(parts), 0
 
-    def go_first(self, way: NDArray[np.float64], direction: float) -> None:
-        """Put a manoeuvre along these (n, 2) points first, and skip what it gets past."""
-        passed = nearest(self.ahead[: 2 * len(way)], way[-1])[0]
-        self.legs[0].points, self.index = self.ahead[passed:], 0
-        along = np.full(len(way), self.ahead[0, ALONG])
-        self.legs.insert(0, Leg(np.column_stack([way, along]), False, direction))
+    def go_first(self, manoeuvres: Sequence[Manoeuvre], rejoin: int, shunting: bool) -> None:
+        """Put manoeuvres in place of ahead[:rejoin]."""
+        self._put_first([each.as_leg(self.ahead[rejoin, ALONG]) for each in manoeuvres], rejoin)
+        self.shunts = len(manoeuvres) if shunting else 0
+
+    def carry_on(self, old: "Route") -> None:
+        """Finish the manoeuvres that began another route to the same goal, if they suit this one."""
+        legs = old.legs[: old.shunts or 1]
+        if legs[0].direction and len(old.legs) > 1:
+            ahead = self.ahead[: None if old.shunts else 2 * len(old.ahead)]
+            rejoin, gap = nearest(ahead, legs[-1].points[-1, :2])
+            if gap < SAME_PATH or not old.shunts:
+                self._put_first(legs, rejoin)
+                self.index, self.shunts = old.index, old.shunts
+
+    def _put_first(self, legs: list[Leg], rejoin: int) -> None:
+        self.legs[0].points, self.index = self.ahead[rejoin:], 0
+        self.legs[:0] = legs
 
 
 def nearest(points: NDArray[np.float64], position: ArrayLike) -> tuple[int, float]:
@@ -109,9 +146,8 @@ def follow_on(old: Route | None, path: NDArray[np.float64], position: tuple[floa
     number = next(i for i, gap in enumerate(gaps) if gap.min() <= near)
     route.legs = route.legs[number:]
     route.index = _descend(gaps[number], int(np.argmax(gaps[number] <= near)))
-    pulling_out = old and old.legs[0].direction and len(old.legs) > 1 and len(old.ahead) > 1
-    if old and pulling_out and math.dist(old.path[-1, :2], path[-1, :2]) < SAME_PATH:
-        route.go_first(old.ahead[:, :2], old.legs[0].direction)
+    if old and math.dist(old.path[-1, :2], path[-1, :2]) < SAME_PATH:
+        route.carry_on(old)
     return route
 
 

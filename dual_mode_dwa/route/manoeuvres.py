@@ -17,7 +17,7 @@ from ..world.grid import Grid
 from ..world.pose import Pose, along_arc, pose_at, to_world, wrapped, yaw_of
 from ..world.scene import Scene
 from .astar import find_way
-from .legs import ALONG, Leg, Route, nearest
+from .legs import ALONG, Manoeuvre, Route, nearest
 from .polyline import SPACING
 
 MOST_MANOEUVRES = 6  # that one route may try
@@ -41,7 +41,8 @@ def pull_out(grid: Grid, config: Config, scene: Scene, route: Route, pose: Pose)
     directions = (1.0, -1.0) if config.max_reverse_speed else (1.0,)
     way, direction = _way_out(grid, scene, pose, directions)
     if way is not None:
-        route.go_first(way[:, :2], direction)
+        passed = nearest(route.ahead[: 2 * len(way)], way[-1, :2])[0]
+        route.go_first([Manoeuvre(way, direction)], passed, shunting=False)
     return way is not None
 
 
@@ -60,11 +61,9 @@ def pull_in(
     if way is None:
         return False
     way, ahead = way[::-1], route.ahead
-    last = Leg(
-        np.column_stack([way[:, :2], np.full(len(way), ahead[-1, ALONG])]), False, -direction
-    )
+    last = Manoeuvre(way, -direction).as_leg(ahead[-1, ALONG])
     at, gap = nearest(way, pose[:2])
-    if gap < ON_LEG and abs(wrapped(yaw_of(Pose(*way[at])) - yaw_of(pose))) < 3 * ON_LEG:
+    if gap < ON_LEG and abs(wrapped(way[at, 2] - yaw_of(pose))) < 3 * ON_LEG:
         route.legs, route.index = [last], min(at, len(way) - 2)
         return True
     leave = max(len(ahead) - len(way) - round(1 / SPACING), 0)
@@ -83,7 +82,7 @@ def _gap(scene: Scene, pose: Pose) -> float:
 def _way_out(
     grid: Grid, scene: Scene, pose: Pose, directions: tuple[float, ...]
 ) -> tuple[NDArray[np.float64] | None, float]:
-    """Return the poses of the shortest way to room for turning, and its direction."""
+    """Return the (x, y, yaw) of the shortest way to room for turning, and its direction."""
     footprint = scene.footprint
     field = distance_field(
         grid, 2 * footprint.outer + 0.5, np.array([pose[:2]]), LONGEST + footprint.outer
@@ -93,7 +92,8 @@ def _way_out(
         poses = np.empty((round(LONGEST / SPACING), len(pose)))
         count = _steer_clear(wide, pose, direction, poses)
         if count and (best is None or count < len(best)):
-            best, chosen = poses[:count], direction
+            x, y, cos, sin = poses[:count].T
+            best, chosen = np.column_stack([x, y, np.arctan2(sin, cos)]), direction
     return best, chosen
 
 
