@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -20,7 +21,12 @@ _LAYERS = ("world", "robots", "route", "mpc")  # each may call the kernels of th
 _COMPILED_IN = re.compile(rb"\n@(kernel|inlined|allocating_kernel)|np\.dtype\(")
 
 # Barriers are infinite, so the fast-math flags that rule out inf and NaN stay off.
-OPTIONS = {"fastmath": {"contract", "arcp", "nsz"}, "error_model": "numpy"}
+OPTIONS = {
+    "fastmath": {"contract", "arcp", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+INLINE_OPTIONS = {**OPTIONS, "_nrt": False, "forceinline": True}
 
 
 def kernel(function: F) -> F:
@@ -29,8 +35,8 @@ def kernel(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """Compile a small kernel of an inner loop into its callers."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """Compile a small function into the kernels that call it. Python calls it as it is."""
+    return cast(F, register_jitable(**INLINE_OPTIONS)(function))
 
 
 def allocating_kernel(function: F) -> F:

@@ -1,6 +1,7 @@
 """The planner as users see it: a map, a path and a state in, a command out."""
 
 import math
+import operator
 import time
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..config import Config
 from ..errors import InputError
 from ..messages import Command, State, Status
 from ..robots import build_model
-from ..robots.base import Model, Twist
+from ..robots.base import Model
 from ..route.legs import Route, follow_on
 from ..route.polyline import checked_path
 from ..world.grid import Grid
@@ -18,7 +19,7 @@ from .actuation import Actuation
 from .arrival import Arrival
 from .cycle import Cycle
 from .now import Now
-from .rehearsal import rehearse
+from .rehearsal import rehearse, rehearse_manoeuvres
 
 
 class Controller:
@@ -32,7 +33,7 @@ class Controller:
         self._new_path: NDArray[np.float64] | None = None  # it is joined at the next step
         self._route: Route | None = None
         model, self._cycle = _compiled(config, None)
-        self._actuation = Actuation(config, model)
+        self._actuation, self._plausible = Actuation(config, model), _plausible(config)
         self.reset()
 
     @property
@@ -76,6 +77,7 @@ class Controller:
         model, self._cycle = _compiled(config, self._grid)
         self._cycle.follow(self._route)
         self._actuation.configure(config, model)
+        self._plausible = _plausible(config)
 
     def reset(self) -> None:
         """Forget the path and the commands sent, as after something else has driven the robot."""
@@ -90,15 +92,14 @@ class Controller:
     def step(self, t: float, state: State) -> Command:
         """Return the command for the robot's state at time t, in seconds."""
         started = time.perf_counter()
-        fault = _fault(self.config, t, state)
-        if fault:
-            self._actuation.reset()
-            command = Command(0.0, 0.0, Status.FAULT, fault)
-        else:
+        if math.isfinite(t) and all(map(operator.lt, map(abs, state), self._plausible)):
             now = self._actuation.observe(t, state)
             command = self._decide(now)
-            command.v, command.omega = self._actuation.send(now, Twist(command.v, command.omega))
+            command.v, command.omega = self._actuation.send(now, command.v, command.omega)
             command.timings = now.timings
+        else:
+            self._actuation.reset()
+            command = Command(0.0, 0.0, Status.FAULT, _fault(t, state, self._plausible))
         command.remaining = 0.0 if self._route is None else self._route.remaining
         command.timings["total"] = time.perf_counter() - started
         return command
@@ -118,16 +119,20 @@ def _compiled(config: Config, grid: Grid | None) -> tuple[Model, Cycle]:
     """Return a cycle whose first real step will not wait for the compiler, and its model."""
     model = build_model(config)
     rehearse(config.model, config.mode == "dwa")
+    if config.footprint:
+        rehearse_manoeuvres()
     return model, Cycle(config, model, grid or Grid(np.zeros((1, 1), bool), 0.025))
 
 
-def _fault(config: Config, t: float, state: State) -> str:
-    """Return what is wrong with a measurement, if anything."""
-    if not math.isfinite(t):
-        return "the time is not finite"
+def _plausible(config: Config) -> State:
+    """Return the sizes that a measurement stays under."""
     v = 3 * max(config.max_speed, config.max_reverse_speed) + 2
-    plausible = State(1e9, 1e9, 1e9, v, 3 * config.max_turn_rate + 3, 10, 100)
-    for name, value, most in zip(State._fields, state, plausible, strict=True):
+    return State(1e9, 1e9, 1e9, v, 3 * config.max_turn_rate + 3, 2 * config.max_tilt, 100.0)
+
+
+def _fault(t: float, state: State, plausible: State) -> str:
+    """Return what is wrong with a measurement that is not plausible."""
+    for name, value, most in zip(State._fields, state, plausible._replace(tilt=10.0), strict=True):
         if not abs(value) < most:
             return f"the robot's {name} is {value}, which cannot be right"
-    return "the robot has fallen" if abs(state.tilt) > 2 * config.max_tilt else ""
+    return "the robot has fallen" if math.isfinite(t) else "the time is not finite"

@@ -43,7 +43,9 @@ class Cycle:
             self.outlook.invalidate()
 
     def forget(self) -> None:
-        self._guide = Guide(self.config, standing(self.config, self._model).pace)
+        self._guide = Guide(
+            self.config, standing(self.config, self._model).pace, self.outlook.scene
+        )
         self._final_turn, self._stalls = Turn(), Stalls()
         self._stopper.proven = STRAIGHT
         self.driver.solver.forget()
@@ -140,13 +142,14 @@ class Cycle:
 
     def _halt(self, now: Now, obstacle: str) -> Command:
         status = Status.BLOCKED if obstacle and now.at_rest else Status.BRAKING
-        return self._brake(now, status, obstacle or "stopping to change direction")
+        to_turn = not len(self._guide.band.points)
+        return self._brake(now, status, obstacle or "stopping to change direction", to_turn)
 
-    def _brake(self, now: Now, status: Status, reason: str = "") -> Command:
+    def _brake(self, now: Now, status: Status, reason: str = "", to_turn: bool = False) -> Command:
         self.driver.solver.forget()
         if now.at_rest:
             return Command(0.0, 0.0, status, reason)
         twist, safe = self._stopper.brake(
-            self.outlook.scene, now.limits, now.node, self._along_band()
+            self.outlook.scene, now.limits, now.node, self._along_band(), to_turn
         )
         return Command(*twist, status, reason if safe else "braking hard: no stop is clear")

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ..config import Config
 from ..jit import bound
 from ..messages import Command, Status
@@ -18,7 +16,7 @@ from .dwa import best_arc
 from .now import Now
 from .problem import Problem, Weights
 from .solver import Solver
-from .stepping import ramped
+from .stepping import Limits, ramped
 
 GIVING_WAY = "giving way to something that moves"
 UNSEEN_LIMIT = "speed is limited to what can be stopped within the seen part of the map"
@@ -52,10 +50,9 @@ class Driver:
         if highest < min(config.cruise, abs(twist.v)):  # a sluggish robot cannot brake later
             slower = Twist(direction * highest, twist.omega)
             twist = ramped(limits, now.node.command, slower, config.period)
-        command = Command(*twist, Status.DRIVING, reason, solution.poses)
+        command = Command(*twist, Status.DRIVING, reason, solution.poses, solution.reference)
         if solution.evading:
             command.status, command.reason = Status.EVADING, "the reference is out of reach"
-        command.reference = np.array([reference["x"], reference["y"], reference["yaw"]]).T
         command.cost, command.behaviour = solution.cost, solution.behaviour
         return command
 
@@ -77,9 +74,8 @@ class Driver:
     def _problem(
         self, now: Now, scene: Scene, direction: float, goal: tuple[float, float]
     ) -> Problem:
-        one_way = (
-            now.limits._replace(v_low=0.0) if direction > 0 else now.limits._replace(v_high=0.0)
-        )
+        low, high = now.limits[:2]
+        one_way = Limits(*((0.0, high) if direction > 0 else (low, 0.0)), *now.limits[2:])
         epsilon, reference = direction * self._config.epsilon, self._reference
         return Problem(
             self._model, one_way, self._weights, scene, now.node, reference, epsilon, *goal

@@ -74,17 +74,30 @@ def replay(
 
 
 @kernel
+def remember(history: NDArray[np.float64], acts_at: float, v: float, omega: float) -> None:
+    """Add a command to a history, in place of the oldest."""
+    for i in range(len(history) - 1):
+        for column in (ACTS_AT, V, OMEGA):
+            history[i, column] = history[i + 1, column]
+    history[-1, ACTS_AT], history[-1, V], history[-1, OMEGA] = acts_at, v, omega
+
+
+@kernel
 def learn(
     model: Model,
     copies: Copies,
     history: NDArray[np.float64],
     start: float,
     end: float,
-    measured: Twist,
+    measured: Motion,
     dead_band: Twist,
-    bias: Twist,
-) -> tuple[Estimate, Estimate]:
-    """Advance the copies from start to end, and weigh them against the odometry at the end."""
+    bias: tuple[float, float],
+) -> tuple[tuple[float, ...], tuple[float, ...], bool]:
+    """Advance the copies from start to end, and weigh them against the odometry at the end.
+
+    Return each axis's Estimate as a plain tuple, which crosses to Python much faster, and whether
+    the copies are still upright.
+    """
     none = Twist(0.0, 0.0)
     for i in range(len(copies)):
         ahead, turn, lag = copies[i, 0], copies[i, 1], EXTRA_LAGS[i]
@@ -94,11 +107,11 @@ def learn(
         ahead.speed, turn.speed, ahead.tilt, ahead.tilt_rate = node.motion
         ahead.heard, turn.heard = node.heard
     # A base that is slow to change speed is presumed as slow to turn, until it has turned.
-    forwards = _weigh(copies[:, 0], end - start, measured.v, dead_band.v, bias.v, 0.0)
+    forwards = _weigh(copies[:, 0], end - start, measured.v, dead_band.v, bias[0], 0.0)
     turning = _weigh(
-        copies[:, 1], end - start, measured.omega, dead_band.omega, bias.omega, forwards.lag
+        copies[:, 1], end - start, measured.omega, dead_band.omega, bias[1], forwards.lag
     )
-    return forwards, turning
+    return forwards[:], turning[:], abs(copies[0, 0].tilt) < 1
 
 
 @inlined

@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..config import Config
-from ..route.band import SEARCH_AHEAD
+from ..jit import allocating_kernel, bound
+from ..route.band import NO_BAND, SEARCH_AHEAD, Points
 from ..route.guide import Guide
 from ..route.legs import Route
 from ..route.polyline import SPACING
 from ..route.yielding import give_way_at
 from ..world.grid import Grid
+from ..world.pose import Pose, to_world
 from ..world.scene import Surroundings
 from .now import Now
 from .stepping import STILL
@@ -21,6 +23,7 @@ from .stopping import Steering
 WALKING = 1.5  # m/s: movers are looked for as far as this covers while the robot stops
 FARTHEST_MOVER = 9.0  # m
 LONGEST_STOP = 40.0  # m of field
+EVERY = 4  # of a line's points, that outline it
 
 
 class Outlook(Surroundings):
@@ -28,8 +31,7 @@ class Outlook(Surroundings):
         super().__init__(config, grid)
         walked = WALKING * (2.5 + config.cruise / config.braking)
         self._watched = min(max(walked, 2 * config.cruise), FARTHEST_MOVER)
-        self.cover(STILL.pose, np.zeros((1, 2)))  # so that there is a scene to compile for
-        self.invalidate()
+        self._outline = bound(_outline, STILL.pose, 0.0, NO_BAND.points, 0, 0, np.zeros((1, 3)))
 
     def refresh(self, now: Now, guide: Guide, route: Route | None, proven: Steering) -> None:
         started = time.perf_counter()
@@ -39,9 +41,9 @@ class Outlook(Surroundings):
 
     def give_way(self, now: Now, guide: Guide) -> float:
         """Return where on the band to wait for something that moves, or infinity."""
-        movers, ahead = self.movers.at(now.t), guide.band.points[guide.index :]
-        if not (movers and len(ahead)):
+        if not (movers := self.movers.at(now.t)) or not len(guide.band.points):
             return math.inf
+        ahead = guide.band.points[guide.index :]
         cruise, size = self._config.cruise, self.scene.footprint.outer
         return give_way_at(movers, ahead, guide.s, abs(now.speed), cruise, now.pace, size)
 
@@ -51,13 +53,27 @@ class Outlook(Surroundings):
         """Outline the straight stop, the last proven stop and the way on, as (n, 2) points."""
         pose, v = now.node.pose, now.node.motion.v
         stop = min(now.pace.stopping_distance(abs(v)), LONGEST_STOP)
-        ahead = math.copysign(stop, v)
-        places = [(pose.x, pose.y), (pose.x + ahead * pose.cos, pose.y + ahead * pose.sin)]
-        points = proven.band.points[proven.nearest :][: int((stop + SEARCH_AHEAD) / SPACING) : 4]
-        places += zip(points["x"].tolist(), points["y"].tolist(), strict=True)
         if self._config.mode == "dwa":
             reach = guide.lookahead * SPACING
-            places += [(pose.x + reach, pose.y + reach), (pose.x - reach, pose.y - reach)]
-        elif route is not None:
-            places += guide.places(route, pose).tolist()
-        return np.array(places)
+            way = np.array([[pose.x + side, pose.y + side, 0.0] for side in (reach, -reach)])
+        else:
+            way = np.empty((0, 3)) if route is None else guide.places(route, pose)
+        last = proven.nearest + int((stop + SEARCH_AHEAD) / SPACING)
+        straight = math.copysign(stop, v)
+        return self._outline(pose, straight, proven.band.points, proven.nearest, last, way)
+
+
+@allocating_kernel
+def _outline(
+    pose: Pose, straight: float, band: Points, first: int, last: int, way: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    on_band, on_way = range(first, min(last, len(band)), EVERY), range(0, len(way), EVERY)
+    places = np.empty((3 + len(on_band) + len(on_way), 2))
+    places[0, 0], places[0, 1] = pose.x, pose.y
+    places[1, 0], places[1, 1] = to_world(pose, straight, 0.0)
+    places[2, 0], places[2, 1] = (way[-1, 0], way[-1, 1]) if len(way) else (pose.x, pose.y)
+    for k, i in enumerate(on_band):
+        places[3 + k, 0], places[3 + k, 1] = band[i].x, band[i].y
+    for k, i in enumerate(on_way):
+        places[-1 - k, 0], places[-1 - k, 1] = way[i, 0], way[i, 1]
+    return places

@@ -1,8 +1,6 @@
 """Step 4 of Algorithm 1: speeds and switch times refined by NLopt."""
 
-import contextlib
 import math
-import weakref
 
 import nlopt
 import numpy as np
@@ -13,12 +11,11 @@ from ..jit import bound, kernel
 from .adjoint import differentiate
 from .problem import Plan, Problem, Rollout
 from .rollout import is_clear_between_steps, simulate
-from .stepping import Limits
 
 Vector = NDArray[np.float64]
 UNITS = (0.3, 0.25, 0.5)  # m/s, rad/s and s that change J about equally
 CONVERGED = 2e-4  # a smaller gain in J ends the refinement
-BEST, TRIAL, GRADIENT = 0, 1, 2  # the plans that an evaluation works with
+TRIAL, GRADIENT = 0, 1  # the plans that an evaluation works with
 NLOPT_FAILURE = getattr(nlopt, "runtime_error", RuntimeError)  # its class varies by release
 
 
@@ -28,10 +25,11 @@ def evaluate(
     x: Vector,
     gradient: Vector,
     least: float,
+    best: Plan,
     plans: NDArray[np.float64],
     rollout: Rollout,
 ) -> float:
-    """Return J at x, and fill its gradient. An admissible plan under `least` becomes the best."""
+    """Return J at x, and fill its gradient. An admissible plan under `least` becomes `best`."""
     trial, columns = plans[TRIAL], len(UNITS)
     for i in range(len(x)):
         trial[i // columns, i % columns] = x[i] * UNITS[i % columns]
@@ -44,54 +42,73 @@ def evaluate(
         if len(gradient):
             gradient[i] = plans[GRADIENT][at] * UNITS[i % columns] if admissible else 0.0
         if admissible and cost < least:
-            plans[BEST][at] = trial[at]
+            best[at] = trial[at]
     return cost if admissible else math.inf
 
 
-class Refiner:
-    """Keeps the best admissible plan seen, since NLopt may end on a worse one or raise."""
+@kernel
+def _to_units(plan: Plan, low: Vector, high: Vector, x: Vector) -> None:
+    for i in range(len(x)):
+        column = i % len(UNITS)
+        x[i] = min(max(plan[i // len(UNITS), column] / UNITS[column], low[i]), high[i])
 
-    def __init__(self, config: Config, example: Problem, rollout: Rollout) -> None:
-        self._plans, self._rollout = np.zeros((3, config.arcs, len(UNITS))), rollout
-        self._units = np.tile(UNITS, config.arcs)
-        self._evaluate = bound(
-            evaluate, example, self._units, self._units, 0.0, self._plans, rollout
+
+class _Objective:
+    """J for NLopt. It keeps the best admissible plan: NLopt may end on a worse one or raise."""
+
+    def __init__(self, example: Problem, arcs: int, rollout: Rollout) -> None:
+        self._plans, self._rollout = np.zeros((2, arcs, len(UNITS))), rollout
+        self.problem, self.best = example, np.zeros((arcs, len(UNITS)))
+        self.least, self.evaluations = math.inf, 0
+        x = self.best.ravel()
+        self._evaluate = bound(evaluate, example, x, x, 0.0, self.best, self._plans, rollout)
+
+    def at(self, x: Vector, gradient: Vector) -> float:
+        least = self.least
+        cost = self._evaluate(
+            self.problem, x, gradient, least, self.best, self._plans, self._rollout
         )
-        self._problem, self._least = example, math.inf
-        self._bounds: Limits | None = None
-        self.evaluations = 0
-        self._optimiser = nlopt.opt(nlopt.LD_CCSAQ, len(self._units))
+        self.evaluations += 1
+        if cost < least:
+            self.least = cost
+        return cost if cost < math.inf else 10 * least + 10  # so that it backs off
+
+
+class Refiner:
+    def __init__(self, config: Config, example: Problem, rollout: Rollout) -> None:
+        # Apart from us: NLopt's reference to it is hidden from the garbage collector.
+        self._objective = _Objective(example, config.arcs, rollout)
+        self._start = self._low = self._high = x = np.zeros(config.arcs * len(UNITS))
+        self._to_units = bound(_to_units, self._objective.best, x, x, x)
+        self._bounds: tuple[float, ...] = ()
+        self._optimiser = nlopt.opt(nlopt.LD_CCSAQ, len(x))
         self._optimiser.set_maxeval(config.max_evaluations)
         self._optimiser.set_maxtime(config.time_budget)
         self._optimiser.set_ftol_abs(CONVERGED)
-        # NLopt's reference to the objective is hidden from the garbage collector.
-        me = weakref.proxy(self)
-        self._optimiser.set_min_objective(lambda x, gradient: me._objective(x, gradient))
+        self._optimiser.set_min_objective(self._objective.at)
+
+    @property
+    def evaluations(self) -> int:
+        """How many the last refinement took."""
+        return self._objective.evaluations
 
     def refine(self, problem: Problem, plan: Plan, cost: float) -> float:
-        """Improve an admissible plan in place; return its cost, which is never higher."""
-        self._set_bounds(problem)
-        self._problem, self._least, self.evaluations = problem, cost, 0
-        self._plans[BEST] = plan
-        start = np.minimum(np.maximum(plan.ravel() / self._units, self._low), self._high)
-        with contextlib.suppress(nlopt.RoundoffLimited, NLOPT_FAILURE):
-            self._optimiser.optimize(start)
-        plan[:] = self._plans[BEST]
-        return self._least
+        """Improve an admissible, C-ordered plan in place; return its cost, never a higher one."""
+        objective = self._objective
+        objective.problem, objective.best = problem, plan
+        objective.least, objective.evaluations = cost, 0
+        if problem.limits[:3] != self._bounds:
+            self._set_bounds(problem, len(plan))
+        self._to_units(plan, self._low, self._high, self._start)
+        try:
+            self._optimiser.optimize(self._start)
+        except (nlopt.RoundoffLimited, NLOPT_FAILURE):
+            return objective.least
+        return objective.least
 
-    def _set_bounds(self, problem: Problem) -> None:
-        limits = problem.limits
-        if limits != self._bounds:
-            self._bounds, arcs = limits, self._plans.shape[1]
-            horizon = problem.reference["t"][-1]
-            self._low = np.tile([limits.v_low, -limits.omega, 0.0], arcs) / self._units
-            self._high = np.tile([limits.v_high, limits.omega, horizon], arcs) / self._units
-            self._optimiser.set_lower_bounds(self._low)
-            self._optimiser.set_upper_bounds(self._high)
-
-    def _objective(self, x: Vector, gradient: Vector) -> float:
-        cost = self._evaluate(self._problem, x, gradient, self._least, self._plans, self._rollout)
-        self.evaluations += 1
-        if cost < self._least:
-            self._least = cost
-        return cost if cost < math.inf else 10 * self._least + 10  # so that it backs off
+    def _set_bounds(self, problem: Problem, arcs: int) -> None:
+        self._bounds = v_low, v_high, omega = problem.limits[:3]
+        low, high = (v_low, -omega, 0.0), (v_high, omega, problem.reference["t"].item(-1))
+        self._low, self._high = np.array([low * arcs, high * arcs]) / (UNITS * arcs)
+        self._optimiser.set_lower_bounds(self._low)
+        self._optimiser.set_upper_bounds(self._high)

@@ -10,10 +10,11 @@ from ..robots import build_model
 from ..route.astar import path_is_clear, plan_path
 from ..route.legs import follow_on
 from ..route.manoeuvres import pull_out
+from ..route.shunting import shunt
 from ..route.turning import Turn
-from ..world.field import distance
 from ..world.grid import Grid
 from ..world.pose import along_arc, pose_at
+from ..world.scene import Surroundings
 from .actuation import standing
 from .arrival import Arrival
 from .cycle import Cycle
@@ -36,6 +37,16 @@ def rehearse(model_name: str, dwa: bool) -> None:
         cycle.decide(
             still._replace(t=t, node=still.node._replace(pose=pose), speed=speed), Arrival()
         )
-    distance(cycle.outlook.scene.field, pose.x, pose.y)  # these three are for polygons
+    route.shift_to(route.path)
     Turn().towards(cycle.outlook.scene, pose, 1.0)
-    pull_out(grid, config, cycle.outlook.scene, route, pose)
+
+
+@functools.cache
+def rehearse_manoeuvres() -> None:
+    """Try what only a polygon needs."""
+    config = Config(footprint=((0.2, 0.1), (-0.2, 0.1), (-0.2, -0.1), (0.2, -0.1)))
+    grid, pose = Grid(np.zeros((40, 40), bool), 0.05), pose_at(0.5, 1.0, 0.0)
+    scene = Surroundings(config, grid).scene
+    for manoeuvre in (pull_out, functools.partial(shunt, past=5)):
+        route = follow_on(None, np.array([[0.5, 1.0, 0.0], [1.5, 1.0, 0.0]]), pose[:2])
+        manoeuvre(grid, config, scene, route, pose)

@@ -18,7 +18,10 @@ def search(
     plans: Plans,
     rollout: Rollout,
 ) -> tuple[int, float]:
-    """Return the best row of `plans` and its cost, which is infinite if none is admissible."""
+    """Return the best row of `plans` and its cost, which is infinite if none is admissible.
+
+    The winner is copied to the previous plan's row, from which the next search starts.
+    """
     shift(problem, elapsed, plans[PREVIOUS])
     propose(problem, arcs, turns, plans)
     horizon = problem.reference[-1].t
@@ -30,4 +33,7 @@ def search(
             cost, _ = simulate(problem, plans[row], least, rollout)
         if cost < least and is_clear_between_steps(problem, rollout):
             best, least = row, cost
+    for arc in range(plans.shape[1]):
+        for column in range(plans.shape[2]):
+            plans[PREVIOUS, arc, column] = plans[best, arc, column]
     return best, least

@@ -13,6 +13,7 @@ from ..config import Config
 from ..jit import bound, inlined, kernel
 from ..robots.base import Model, Twist, clip
 from ..route.band import NO_BAND, SEARCH_AHEAD, Band, pose_of, project
+from ..world.field import distance
 from ..world.footprint import reaches_unseen, swept_clearance
 from ..world.pose import to_body
 from ..world.scene import Scene
@@ -23,6 +24,7 @@ STEP = 0.1  # s
 AT_REST = 0.01  # m/s, and twice that in rad/s
 SWERVES = (0.25, -0.25, 1.0, -1.0)  # shares of the turn rate limit, tried as a last resort
 UNSEEN, CONTACT = 1e-4, 1.0  # the least shortfall of a stop that has these faults
+CRAMPED = 1e-5  # for each metre that a safe stop lacks of room to turn in
 
 
 class Steering(NamedTuple):
@@ -61,9 +63,10 @@ def shortfall(
     hold: float,
     steering: Steering,
 ) -> float:
-    """Simulate one period of `first`, its speed for `hold` s more, and braking. 0 means safe.
+    """Simulate one period of `first`, its speed for `hold` s more, and braking; rank the stop.
 
-    Otherwise the number ranks the stop: unseen space, a broken margin, then contact by its speed.
+    Under UNSEEN it is safe, and at 0 it also ends with room to turn. Worse are unseen space, a
+    broken margin, then contact by its speed.
     """
     node, command, h, index = start, first, period, steering.nearest
     speed, worst = abs(first.v), 0.0
@@ -95,7 +98,8 @@ def shortfall(
         pace = abs(node.motion.v) if abs(node.motion.v) > 2 * AT_REST else 0.0
         omega = ramped(limits, command, bounded(limits, Twist(v, pace * curvature)), h).omega
         command = Twist(v, omega)
-    return worst
+    room = distance(scene.field, node.pose.x, node.pose.y) - scene.footprint.outer - scene.floor
+    return max(worst, -CRAMPED * room)
 
 
 @kernel
@@ -128,17 +132,21 @@ class Stopper:
         period = self._config.period
         for command, hold in self._slower_and_slower(limits, node, wanted):
             for steering in self._steerings(node, command, preferred):
-                if not self._shortfall(
+                rank = self._shortfall(
                     self._model, limits, scene, node, command, period, hold, steering
-                ):
+                )
+                if rank < UNSEEN:
                     self.proven = steering
                     return command
         return None
 
     def brake(
-        self, scene: Scene, limits: Limits, node: Node, preferred: Steering
+        self, scene: Scene, limits: Limits, node: Node, preferred: Steering, to_turn: bool
     ) -> tuple[Twist, bool]:
-        """Return the first command of the safest stop, and whether that stop touches nothing."""
+        """Return the first command of the safest stop, and whether that stop touches nothing.
+
+        A robot that stops `to_turn` steers for room to do so: a long one could wedge itself.
+        """
         model, period = self._model, self._config.period
         speed = max(abs(node.motion.v), 0.2)
         swerves = [Steering(NO_BAND, 0, share * limits.omega / speed) for share in SWERVES]
@@ -148,7 +156,7 @@ class Stopper:
             rank = self._shortfall(model, limits, scene, node, command, period, 0.0, steering)
             if rank < least:
                 least, safest, self.proven = rank, command, steering
-            if not rank:
+            if rank < (CRAMPED / 100 if to_turn else UNSEEN):
                 break
         return safest, least < CONTACT
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 from numba.extending import overload
 
 from ..config import Config
-from ..jit import OPTIONS, inlined
+from ..jit import INLINE_OPTIONS, inlined
 
 
 class Motion(NamedTuple):
@@ -92,9 +92,7 @@ def implements(law: Callable[..., Any], model_type: type) -> Callable[[Any], Any
     """
 
     def register(implementation: Any) -> Any:
-        options = {**OPTIONS, "_nrt": False, "forceinline": True}
-
-        @overload(law, jit_options=options, strict=False)
+        @overload(law, jit_options=INLINE_OPTIONS, strict=False)
         def select(model: Any, *_: Any) -> Any:
             matches = getattr(model, "instance_class", None) is model_type
             return getattr(implementation, "py_func", implementation) if matches else None

@@ -85,7 +85,7 @@ def find_way(
 
 
 def lengths_to(grid: Grid, config: Config, field: Field, ends: NDArray[np.float64]) -> Field:
-    """Return, for each node of a field, the cost in m of the lane's way to ends[1]; negative if none."""
+    """Return the cost, in m, of the lane's way from each node to ends[1]; negative if none."""
     footprint = make_footprint(config.radius, config.footprint)
     spacing = 1 / math.hypot(field.frame.cos, field.frame.sin)
     fits = footprint.half_width + config.safety_margin - spacing / 2

@@ -31,6 +31,7 @@ POINT = np.dtype(
     ]
 )
 Points = NDArray[Any]  # of POINT
+S = 5  # the place of s among a point's values
 SEARCH_AHEAD = 0.6  # m, besides the distance travelled, over which the robot is looked for
 
 
@@ -87,6 +88,15 @@ def project(band: Band, index: int, x: float, y: float, reach: float) -> tuple[i
     ahead, left = to_body(pose_of(nearest), x - nearest.x, y - nearest.y)
     along = min(max(band.direction * ahead, -SPACING), SPACING)
     return index, nearest.s + along, math.hypot(left, band.direction * ahead - along)
+
+
+@kernel
+def progress(
+    band: Band, index: int, x: float, y: float, reach: float
+) -> tuple[int, float, float, int]:
+    """Return what `project` does, and the index of the nearest point on its leg."""
+    index, s, offset = project(band, index, x, y, reach)
+    return index, s, offset, int(band.points[index].index)
 
 
 @kernel

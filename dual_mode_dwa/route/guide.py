@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..config import Config
+from ..jit import bound
 from ..world.pose import Pose, wrapped, yaw_of
 from ..world.scene import REFRESH_DISTANCE, Scene
-from .band import SEARCH_AHEAD, Survey, project, survey
+from .band import NO_BAND, POINT, SEARCH_AHEAD, S, Survey, progress, survey
 from .laying import STAND_OFF, Laid, Layer, Situation
 from .legs import Route
 from .manoeuvres import MOST_MANOEUVRES, is_cramped, pull_out
@@ -41,13 +42,15 @@ class Advice(enum.Enum):
 class Guide:
     """After `advise`, the robot is at `s` on `band`, nearest to its point `index`."""
 
-    def __init__(self, config: Config, pace: Pace) -> None:
+    def __init__(self, config: Config, pace: Pace, example: Scene) -> None:
         self._config = config
         ahead = max(1.1 * pace.stopping_distance(config.cruise) + 0.5, 1.5)
         ahead = min(max(ahead, config.cruise * config.horizon + 0.2), 40.0)
         self.lookahead = round((ahead + RELAY_DISTANCE) / SPACING)  # points
         self.turn = Turn()
-        self._layer = Layer(config, self.lookahead)
+        self._layer = Layer(config, self.lookahead, example)
+        self._project = bound(progress, NO_BAND, 0, 0.0, 0.0, 0.0)
+        self._measure = bound(survey, example, NO_BAND, 0, 0.0)
         self._laid_at = -math.inf
         self._failed = (-math.inf, math.inf, math.inf)  # t, x and y of a search for a shunt
         self._forgiven = 0  # stalls that came before the present shunt
@@ -60,6 +63,10 @@ class Guide:
     def _adopt(self, laid: Laid) -> None:
         self._laid, self.band, self.index, self.s = laid, laid.band, 0, 0.0
         self._surveyed: Scene | None = None
+        end = laid.band.points.item(-1) if len(laid.band.points) else (math.inf,) * len(POINT)
+        self._length = end[S]
+        # Where the band ends, if the leg ends there; otherwise infinitely far away.
+        self.goal = end[:2] if laid.final else (math.inf, math.inf)
         self.stop = self.seen = math.inf  # s up to which the band may be driven, and has been seen
         self.obstacle = BLOCKED if laid.cut_short else ""  # why the way on is closed, if it is
 
@@ -68,20 +75,17 @@ class Guide:
         """Whether the band has been driven as far as it can be."""
         return min(self.stop, self.seen) - self.s < AT_END
 
-    @property
-    def goal(self) -> tuple[float, float]:
-        """Where the band ends, if the leg ends there; otherwise infinitely far away."""
-        end = self.band.points[-1]
-        return (end["x"], end["y"]) if self._laid.final else (math.inf, math.inf)
-
     def places(self, route: Route, pose: Pose) -> NDArray[np.float64]:
-        """Return (n, 2) points that outline where the next band may lie."""
+        """Return the points, in the form of a leg's, along which the next band may lie."""
         most = self.lookahead + round(REFRESH_DISTANCE / SPACING)
-        ahead = route.ahead[: None if route.legs[0].direction else most, :2]
-        gap = math.dist(ahead[0], pose[:2])
-        if gap > self.lookahead * SPACING:  # the band will not even reach the route
-            return pose[:2] + (ahead[:1] - pose[:2]) * (self.lookahead + 20) * SPACING / gap
-        return ahead[::-4]
+        ahead = route.ahead[: None if route.legs[0].direction else most]
+        dx, dy = ahead.item(0) - pose.x, ahead.item(1) - pose.y
+        if (
+            gap := math.hypot(dx, dy)
+        ) > self.lookahead * SPACING:  # it will not even reach the route
+            share = (self.lookahead + 20) * SPACING / gap
+            return np.array([[pose.x + share * dx, pose.y + share * dy, 0.0]])
+        return ahead
 
     def advise(self, t: float, now: Situation, stalls: int) -> Advice:
         """Decide what to do. `stalls` counts the fruitless attempts to move from this spot."""
@@ -110,13 +114,15 @@ class Guide:
         return advice
 
     def _left(self) -> float:
-        return self.band.points[-1]["s"] - self.s
+        return self._length - self.s
 
     def _locate(self, now: Situation) -> float:
         """Note the robot's progress, and return its distance from the band."""
         reach = SEARCH_AHEAD + 3 * self._config.period * abs(now.speed)
-        self.index, self.s, offset = project(self.band, self.index, now.pose.x, now.pose.y, reach)
-        now.route.index = max(now.route.index, int(self.band.points[self.index]["index"]))
+        self.index, self.s, offset, on_leg = self._project(
+            self.band, self.index, now.pose.x, now.pose.y, reach
+        )
+        now.route.index = max(now.route.index, on_leg)
         return offset
 
     def _is_current(self, t: float, now: Situation) -> bool:
@@ -136,10 +142,10 @@ class Guide:
         )
 
     def _survey(self, scene: Scene) -> Survey:
-        laid, end = self._laid, self.band.points[-1]["s"]
+        laid, end = self._laid, self._length
         if scene is not self._surveyed or self.obstacle:
             self._surveyed = scene
-            self._found = survey(scene, self.band, self.index, self._config.obstacle_range)
+            self._found = self._measure(scene, self.band, self.index, self._config.obstacle_range)
         found = self._found
         self.stop, self.seen = end if laid.final or laid.cut_short else math.inf, found.unseen
         if found.blocked < math.inf:
@@ -194,7 +200,9 @@ class Guide:
         if t - self._failed[0] > SEARCH_AGAIN or math.dist(self._failed[1:], pose[:2]) > SPACING:
             found = shunt(now.grid, config, scene, route, pose, past)
             self._failed = self._failed if found else (t, pose.x, pose.y)
-        if found or (is_cramped(scene, *pose[:2]) and pull_out(now.grid, config, scene, route, pose)):
+        if found or (
+            is_cramped(scene, *pose[:2]) and pull_out(now.grid, config, scene, route, pose)
+        ):
             self._forgiven = stalls
             self.relay()
             now.look(True)

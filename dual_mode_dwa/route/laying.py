@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..config import Config
+from ..jit import allocating_kernel, bound
 from ..world.field import distances
 from ..world.grid import Grid
 from ..world.pose import Pose, pose_at, to_body, yaw_of
 from ..world.scene import Scene
-from .band import NO_BAND, SEARCH_AHEAD, Band, band_points, project, survey
+from .band import NO_BAND, SEARCH_AHEAD, Band, Points, band_points, project, survey
 from .detour import Detours
 from .legs import Route
 from .manoeuvres import MOST_MANOEUVRES, is_cramped, pull_in
@@ -49,9 +50,12 @@ class Laid(NamedTuple):
 
 
 class Layer:
-    def __init__(self, config: Config, lookahead: int) -> None:
+    def __init__(self, config: Config, lookahead: int, example: Scene) -> None:
         self._config, self._lookahead = config, lookahead
         self._detours = Detours()
+        seed, shape = np.zeros((2, 3)), Shape(0.0, 0.0, 0.0, 0.0, 0.0, False)
+        self._lay_smoothed = bound(_lay_smoothed, example, seed, shape)
+        self._distances = bound(distances, example.field, seed)
 
     def lay(self, now: Situation, turning: bool) -> Laid:
         """`turning` says that the robot has begun to turn on the spot, and so will not reverse."""
@@ -61,11 +65,13 @@ class Layer:
                 return exact
             if now.route.stranded:
                 return Laid()
-            seed = self._seed(now)
-            gaps = distances(scene.field, seed)
+            seed = _seed(now.route.ahead[: self._lookahead], now.route.index, *now.pose[:2])
+            seed = seed[: self._lookahead + 12]
+            gaps = self._distances(scene.field, seed)
             direction = self._direction(now, scene, seed, turning)
-            if gaps.min() <= 0 < gaps[0]:  # it runs through an obstacle: no use smoothing that
-                laid = Laid(block=seed[gaps.argmin(), 2])
+            worst = gaps.argmin()
+            if gaps[worst] <= 0 < gaps[0]:  # it runs through an obstacle: no use smoothing that
+                laid = Laid(block=seed[worst, 2])
             else:
                 laid = self._smoothed(now, scene, seed, direction)
             tight = _tight_part(scene, seed, gaps, laid.block)
@@ -109,21 +115,10 @@ class Layer:
             return None
         return Laid(Band(band.points[min(index, len(strip) - 2) :], band.direction), final=True)
 
-    def _seed(self, now: Situation) -> Seed:
-        """Lead from the robot onto the route, joining it at a slant."""
-        route, (x, y, _, _) = now.route, now.pose
-        ahead = route.ahead[: self._lookahead]
-        skip = min(1 + int(1.5 * math.dist(ahead[0, :2], (x, y)) / SPACING), 12, len(ahead) - 1)
-        seed = np.empty((len(ahead) - skip + 1, 3))
-        seed[0] = x, y, route.index
-        seed[1:, :2] = ahead[skip:, :2]
-        seed[1:, 2] = np.arange(skip, len(ahead)) + route.index
-        return resampled(seed)[: self._lookahead + 12]
-
     def _direction(self, now: Situation, scene: Scene, seed: Seed, turning: bool) -> float:
         """Return 1 for forwards, -1 for reverse, or 0 if the robot must stop first."""
         pose, may_reverse = now.pose, self._config.max_reverse_speed > 0
-        x, y, _ = seed[min(int((0.3 + 0.8 * abs(now.speed)) / SPACING), len(seed) - 1)]
+        x, y, _ = seed[min(int((0.3 + 0.8 * abs(now.speed)) / SPACING), len(seed) - 1)].tolist()
         ahead, left = to_body(pose, x - pose.x, y - pose.y)
         if now.speed:
             direction = math.copysign(1.0, now.speed)
@@ -143,7 +138,7 @@ class Layer:
         if not direction:
             return Laid()
         config, steered = self._config, now.speed != 0
-        final = bool(seed[-1, 2] > len(now.route.legs[0].points) - 1.001)
+        final = seed.item(-1) > len(now.route.legs[0].points) - 1.001
         shape = Shape(
             config.smoothing_length,
             config.obstacle_range,
@@ -152,17 +147,38 @@ class Layer:
             max(0.3, 1.2 * abs(now.speed)),
             final or short,
         )
-        points = band_points(smoothed(scene, seed, shape), direction)
-        if steered and np.abs(points["curvature"][:8]).max() > HOOK:
+        points, first_bend, blocked = self._lay_smoothed(scene, seed, shape)
+        if steered and first_bend > HOOK:
             return Laid()
         band = Band(points, direction)
-        blocked = survey(scene, band, 0, config.obstacle_range).blocked
-        near_enough = final and blocked >= points["s"][-1] - config.goal_tolerance / 2
-        if near_enough or blocked == math.inf:
+        if blocked == math.inf or (
+            final and blocked >= points["s"][-1] - config.goal_tolerance / 2
+        ):
             return Laid(band, final, steered)
         return Laid(
             band, final, steered, points["index"][np.searchsorted(points["s"], blocked) + 1]
         )
+
+
+@allocating_kernel
+def _seed(ahead: NDArray[np.float64], index: int, x: float, y: float) -> Seed:
+    """Lead from the robot onto what lies ahead of a leg's point `index`, joining it at a slant."""
+    gap = math.hypot(ahead[0, 0] - x, ahead[0, 1] - y)
+    skip = min(1 + int(1.5 * gap / SPACING), 12, len(ahead) - 1)
+    seed = np.empty((len(ahead) - skip + 1, 3))
+    seed[0, 0], seed[0, 1], seed[0, 2] = x, y, index
+    for k, i in enumerate(range(skip, len(ahead))):
+        seed[k + 1, 0], seed[k + 1, 1], seed[k + 1, 2] = ahead[i, 0], ahead[i, 1], index + i
+    return resampled(seed)
+
+
+@allocating_kernel
+def _lay_smoothed(scene: Scene, seed: Seed, shape: Shape) -> tuple[Points, float, float]:
+    """Return a band's points, the sharpest curvature of its start, and where it is blocked."""
+    points, first_bend = band_points(smoothed(scene, seed, shape), shape.direction), 0.0
+    for i in range(min(8, len(points))):
+        first_bend = max(first_bend, abs(points[i].curvature))
+    return points, first_bend, survey(scene, Band(points, shape.direction), 0, shape.range).blocked
 
 
 def _tight_part(

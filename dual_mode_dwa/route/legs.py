@@ -9,10 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .polyline import SPACING, arc_lengths, resampled
+from .polyline import (
+    CUSP_SPAN,
+    SPACING,
+    arc_lengths,
+    cusps,
+    first_approach,
+    is_moved_copy,
+    least_distance,
+    measured_out,
+)
 
-CUSP_SPAN = 4  # points on each side over which a cusp is judged, so that jitter makes none
-CUSP_COSINE = -0.75  # a bend of more than about 140°
 START_SLACK = 1.0  # m: a robot this near a new path's start has not driven any of it
 NEAR_SLACK = 0.25  # m: of places on a path that are this nearly as close, the first counts
 SAME_PATH = 0.5  # m by which a path may shift, as localisation does, and still be the same
@@ -55,18 +62,16 @@ class Route:
 
     @property
     def remaining(self) -> float:
-        return SPACING * (sum(len(leg.points) - 1 for leg in self.legs) - self.index)
+        steps = -self.index
+        for leg in self.legs:
+            steps += len(leg.points) - 1
+        return SPACING * steps
 
     def shift_to(self, path: NDArray[np.float64]) -> bool:
         """If this is our own path, moved a little, move the legs with it, detours and all."""
-        if path.shape != self.path.shape:
+        if len(path) != len(self.path) or not is_moved_copy(path, self.path, SAME_PATH):
             return False
         shift, lengths = path - self.path, arc_lengths(self.path)
-        if (
-            np.abs(shift[:, :2]).max() > SAME_PATH
-            or np.abs(arc_lengths(path) - lengths).max() > 1e-3
-        ):
-            return False
         if self.legs[-1].direction and not abs(shift[-1, 2]) < 0.02:  # the way in no longer fits
             return np.array_equal(path, self.path, equal_nan=True)
         if shift[:, :2].any():
@@ -111,9 +116,9 @@ class Route:
         self.shunts = len(manoeuvres) if shunting else 0
 
     def carry_on(self, old: "Route") -> None:
-        """Finish the manoeuvres that began another route to the same goal, if they suit this one."""
+        """Finish the manoeuvres that began another route to this goal, if they suit this one."""
         legs = old.legs[: old.shunts or 1]
-        if legs[0].direction and len(old.legs) > 1:
+        if len(old.legs) > 1:
             ahead = self.ahead[: None if old.shunts else 2 * len(old.ahead)]
             rejoin, gap = nearest(ahead, legs[-1].points[-1, :2])
             if gap < SAME_PATH or not old.shunts:
@@ -135,50 +140,38 @@ def follow_on(old: Route | None, path: NDArray[np.float64], position: tuple[floa
     """Return the route for a path just given, which keeps its progress if it is the old one."""
     if (
         old is not None
-        and math.dist(old.ahead[0, :2], position) < START_SLACK
+        and math.dist(old.ahead[0].tolist()[:2], position) < START_SLACK
         and old.shift_to(path)
     ):
         return old
     route = Route(path)
-    gaps = [np.hypot(*(leg.points[:, :2] - position).T) for leg in route.legs]
-    slack = START_SLACK if gaps[0][0] < START_SLACK else NEAR_SLACK
-    near = min(gap.min() for gap in gaps) + slack
-    number = next(i for i, gap in enumerate(gaps) if gap.min() <= near)
-    route.legs = route.legs[number:]
-    route.index = _descend(gaps[number], int(np.argmax(gaps[number] <= near)))
-    if old and math.dist(old.path[-1, :2], path[-1, :2]) < SAME_PATH:
+    gaps = [least_distance(leg.points, *position) for leg in route.legs]
+    at_start = math.dist(path[0].tolist()[:2], position) < START_SLACK
+    near = min(gaps) + (START_SLACK if at_start else NEAR_SLACK)
+    route.legs = route.legs[[gap <= near for gap in gaps].index(True) :]
+    route.index = first_approach(route.legs[0].points, *position, near)
+    if old and old.legs[0].direction and math.dist(old.path[-1, :2], path[-1, :2]) < SAME_PATH:
         route.carry_on(old)
     return route
 
 
-def _descend(gaps: NDArray[np.float64], index: int) -> int:
-    """Walk to the nearest local minimum."""
-    while index + 1 < len(gaps) and gaps[index + 1] < gaps[index]:
-        index += 1
-    while index > 0 and gaps[index - 1] < gaps[index]:
-        index -= 1
-    return index
-
-
 def _split(path: NDArray[np.float64]) -> list[Leg]:
-    yaw = path[:, 2]
-    dense = resampled(np.column_stack([path[:, :2], arc_lengths(path), np.cos(yaw), np.sin(yaw)]))
-    ends = [0, *_cusps(dense[:, :2]), len(dense) - 1]
-    legs = []
-    for first, last in zip(ends, ends[1:], strict=False):
-        points = dense[first : last + 1]
-        against = (np.diff(points[:, :2], axis=0) * points[:-1, 3:]).sum(1) < -0.8 * SPACING
-        # Headings that were never set all point one way too, so the goal's has to agree.
-        backwards = against.mean() > 0.9 and (points[-1, :2] - points[-2, :2]) @ dense[-1, 3:] < 0
-        legs.append(Leg(points[:, :3].copy(), len(ends) > 2 or bool(backwards)))
-    return legs
+    points = measured_out(path)
+    ends = [0, *cusps(points).tolist(), len(points) - 1]
+    invited = len(ends) > 2 or _points_backwards(path, points)
+    return [
+        Leg(points[first : last + 1].copy(), invited) for first, last in itertools.pairwise(ends)
+    ]
 
 
-def _cusps(points: NDArray[np.float64]) -> list[int]:
-    chords = points[CUSP_SPAN:] - points[:-CUSP_SPAN]
-    chords /= np.maximum(np.hypot(*chords.T), 1e-9)[:, None]
-    cosines = (chords[:-CUSP_SPAN] * chords[CUSP_SPAN:]).sum(1)
-    sharp = np.flatnonzero(cosines < CUSP_COSINE) + CUSP_SPAN
-    runs = np.split(sharp, np.flatnonzero(np.diff(sharp) > CUSP_SPAN) + 1) if len(sharp) else []
-    # The tip is the point that lies farthest in the direction of approach.
-    return [int(run[np.argmax(points[run] @ chords[run[0] - CUSP_SPAN])]) for run in runs]
+def _points_backwards(path: NDArray[np.float64], points: NDArray[np.float64]) -> bool:
+    """Whether a path's headings are against the way that its evenly spaced points go."""
+    (x0, y0, _), (x1, y1, _), yaw = *points[-2:].tolist(), path.item(-1)
+    # Headings that were never set all point one way too, so the goal's has to agree.
+    if not (x1 - x0) * math.cos(yaw) + (y1 - y0) * math.sin(yaw) < 0:
+        return False
+    lengths, steps = arc_lengths(path), np.diff(points, axis=0)
+    cos, sin = (
+        np.interp(points[:-1, ALONG], lengths, part(path[:, 2])) for part in (np.cos, np.sin)
+    )
+    return bool((steps[:, 0] * cos + steps[:, 1] * sin < -0.8 * SPACING).mean() > 0.9)

@@ -30,9 +30,13 @@ def shunt(grid: Grid, config: Config, scene: Scene, route: Route, pose: Pose, pa
     """Put manoeuvres first that rejoin route.ahead beyond `past`; return whether there are any."""
     footprint, ahead = scene.footprint, route.ahead[: past + CHOICE]
     reach = footprint.outer + scene.floor + 2 * TIGHT
-    wide = scene._replace(field=distance_field(grid, reach, np.vstack([pose[:2], ahead[:, :2]]), STRAY))
+    wide = scene._replace(
+        field=distance_field(grid, reach, np.vstack([pose[:2], ahead[:, :2]]), STRAY)
+    )
     # The route counts only as far as it is open, and on the grid.
-    closed = np.flatnonzero(~room_at(grid, ahead, footprint.half_width)[min(past, len(ahead) - 1) :])
+    closed = np.flatnonzero(
+        ~room_at(grid, ahead, footprint.half_width)[min(past, len(ahead) - 1) :]
+    )
     ahead = ahead[: past + closed[0]] if len(closed) else ahead
     if len(ahead) < 2:
         return False
@@ -58,7 +62,7 @@ def shunt(grid: Grid, config: Config, scene: Scene, route: Route, pose: Pose, pa
 
 
 def _best_place(scene: Scene, ahead: NDArray[np.float64], first: int) -> tuple[int, Pose]:
-    """Return the first point with room to turn or, failing that, the one that fits the body best."""
+    """Return the first point with room to turn or else the one that fits the body best."""
     turning = scene.footprint.outer + scene.floor + TIGHT
     roomy = np.flatnonzero(distances(scene.field, ahead[first:]) > turning)
     poses = {}

@@ -71,16 +71,14 @@ def distance_field(
 ) -> Field:
     """Compute the field over the whole grid, or over a padded box `around` some (n, 2) points."""
     spacing = lattice_spacing(grid.resolution, reach, coarse)
-    nodes_per_cell = grid.resolution / spacing
+    ratio = grid.resolution / spacing
     if around is None:
-        column, row = 0, 0
-        rows, columns = (math.ceil(n * nodes_per_cell - 1e-6) + 1 for n in grid.occupied.shape)
+        rows, columns = (math.ceil(n * ratio - 1e-6) + 1 for n in grid.occupied.shape)
+        box = 0, 0, columns, rows
     else:
-        column, row, columns, rows = _box(frame_of(grid, spacing), around, padding / spacing)
-    steps = math.ceil(reach / spacing)
-    marks = np.full((rows + 2 * steps, columns + 2 * steps), steps, np.uint8)
-    _mark_occupied(grid.occupied, nodes_per_cell, column - steps, row - steps, marks)
-    return Field(_transform(marks, steps, spacing), frame_of(grid, spacing, column, row))
+        box = _box(*frame_of(grid, spacing), around, padding / spacing)
+    values = _transform(grid.occupied, ratio, *box, math.ceil(reach / spacing), spacing)
+    return Field(values, frame_of(grid, spacing, *box[:2]))
 
 
 @inlined
@@ -131,8 +129,11 @@ def is_unseen(unseen: Unseen, x: float, y: float) -> bool:
 
 
 @kernel
-def _box(frame: Frame, points: NDArray[np.float64], padding: float) -> tuple[int, int, int, int]:
-    """Return the first column and row, and the size, of a box of nodes round the points."""
+def _box(
+    x: float, y: float, cos: float, sin: float, points: NDArray[np.float64], padding: float
+) -> tuple[int, int, int, int]:
+    """Return the first column and row, and the size, of a frame's box round the points."""
+    frame = Frame(x, y, cos, sin)
     left = bottom = math.inf
     right = top = -math.inf
     for i in range(len(points)):
@@ -194,10 +195,20 @@ def _spread(source: NDArray[np.uint8], target: NDArray[np.uint8]) -> None:
 
 
 @allocating_kernel
-def _transform(marks: NDArray[np.uint8], steps: int, spacing: float) -> NDArray[np.float32]:
-    """Find distances along columns, then the least of column distance² + row offset²."""
-    width = marks.shape[1]
-    rows, columns = len(marks) - 2 * steps, width - 2 * steps
+def _transform(
+    occupied: NDArray[np.bool_],
+    ratio: float,
+    column: int,
+    row: int,
+    columns: int,
+    rows: int,
+    steps: int,
+    spacing: float,
+) -> NDArray[np.float32]:
+    """Find a box's distances along columns, then the least of column distance² + row offset²."""
+    width = columns + 2 * steps
+    marks = np.full((rows + 2 * steps, width), steps, np.uint8)
+    _mark_occupied(occupied, ratio, column - steps, row - steps, marks)
     for i in range(1, rows + steps):
         _spread(marks[i - 1], marks[i])
     for i in range(len(marks) - 2, steps - 1, -1):

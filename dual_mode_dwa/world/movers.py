@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..jit import allocating_kernel, inlined, kernel
-from .field import frame_of, locate
 from .grid import Grid
 
 INTERVAL = 0.19  # s between the maps that are compared
@@ -38,9 +37,19 @@ class Mover(NamedTuple):
     is_real: bool = False
 
 
+class Crop(NamedTuple):
+    """A square of a grid. Its occupied cells are a copy: callers change their grids in place."""
+
+    occupied: NDArray[np.bool_]
+    corner: Place
+    step: Place  # from one column to the next
+    column: int  # of the grid, at which it begins
+    row: int
+
+
 class Movers:
     def __init__(self) -> None:
-        self._before: Grid | None = None
+        self._before: Crop | None = None
         self._compared_at = -math.inf
         self._patches: list[Mover] = []
         self._found_at = -math.inf
@@ -62,24 +71,23 @@ class Movers:
         before, now = self._before, _crop(grid, x, y, reach)
         recent = t - self._compared_at < FORGOTTEN
         self._before, self._compared_at = now, t
-        if before is None or now is None or not recent:
+        if before is None or not recent or before.step != now.step:
             return
-        if (before.resolution, before.origin[2]) != (now.resolution, now.origin[2]):
-            return
-        cell = now.resolution
-        column, row = (round(c) for c in locate(frame_of(before, cell), *now.origin[:2]))
-        near = max(round(FLICKER / cell), 1)
-        changes = _changes(
-            before.occupied, now.occupied, now.unknown, column, row, near, SIZE / cell
-        )
-        corner, step = complex(*now.origin[:2]), cmath.rect(cell, now.origin[2])
+        shift, cell = (now.corner - before.corner) / now.step, grid.resolution
         came, went = (
             [
-                corner + step * complex(j + 0.5, i + 0.5)
+                now.corner + now.step * complex(j + 0.5, i + 0.5)
                 for j, i, n in patches.tolist()
                 if n * cell >= LEAST_EDGE
             ]
-            for patches in changes
+            for patches in _changes(
+                before.occupied,
+                now.occupied,
+                grid.unknown,
+                (round(shift.real), round(shift.imag), now.column, now.row),
+                max(round(FLICKER / cell), 1),
+                SIZE / cell,
+            )
         )
         if came:
             elapsed = t - self._found_at
@@ -112,16 +120,13 @@ def _identify(
     return Mover(position, velocity, trail, old.is_real or left or approaches)
 
 
-def _crop(grid: Grid, x: float, y: float, reach: float) -> Grid | None:
-    """Copy a square, since callers change their grids in place."""
-    column, row = (round(c) for c in locate(frame_of(grid, grid.resolution), x, y))
-    size = round(reach / grid.resolution)
+def _crop(grid: Grid, x: float, y: float, reach: float) -> Crop:
+    origin, step = complex(*grid.origin[:2]), cmath.rect(grid.resolution, grid.origin[2])
+    middle, size = (complex(x, y) - origin) / step, round(reach / grid.resolution)
+    column, row = round(middle.real), round(middle.imag)
     left, bottom = max(column - size, 0), max(row - size, 0)
-    window = np.s_[bottom : max(row + size, 0), left : max(column + size, 0)]
-    if not grid.occupied[window].size:
-        return None
-    origin = (*frame_of(grid, grid.resolution, left, bottom)[:2], grid.origin[2])
-    return Grid(grid.occupied[window].copy(), grid.resolution, origin, grid.unknown[window])
+    occupied = grid.occupied[bottom : max(row + size, 0), left : max(column + size, 0)]
+    return Crop(occupied.copy(), origin + step * complex(left, bottom), step, left, bottom)
 
 
 @allocating_kernel
@@ -129,13 +134,17 @@ def _changes(
     before: NDArray[np.bool_],
     now: NDArray[np.bool_],
     unknown: NDArray[np.bool_],
-    column: int,
-    row: int,
+    offsets: tuple[int, int, int, int],
     near: int,
     size: float,
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return the patches of cells that were filled, and freed. now[0, 0] is before[row, column]."""
+    """Return the patches of cells that were filled, and freed.
+
+    `offsets` are the column and row of now[0, 0] in `before`, and then in `unknown`.
+    """
+    column, row, grid_column, grid_row = offsets
     came, went = np.zeros((MAX_PATCHES, 3)), np.zeros((MAX_PATCHES, 3))
+    filled = freed = 0
     left, right = max(-column, 0), max(min(now.shape[1], before.shape[1] - column), 0)
     for i in range(max(-row, 0), min(len(now), len(before) - row)):
         new, old = now[i, left:right], before[i + row, left + column : right + column]
@@ -143,10 +152,14 @@ def _changes(
             for j in range(len(new)):
                 at = left + j
                 if new[j] > old[j] and _is_empty(before, at + column, i + row, near):
-                    _gather(came, at, i, size)
-                elif old[j] > new[j] and not unknown[i, at] and _is_empty(now, at, i, near):
-                    _gather(went, at, i, size)
-    return came, went
+                    filled = max(filled, _gather(came, at, i, size))
+                elif (
+                    old[j] > new[j]
+                    and not unknown[i + grid_row, at + grid_column]
+                    and _is_empty(now, at, i, near)
+                ):
+                    freed = max(freed, _gather(went, at, i, size))
+    return came[:filled], went[:freed]
 
 
 @kernel
@@ -167,8 +180,8 @@ def _differ(a: NDArray[np.bool_], b: NDArray[np.bool_]) -> bool:
 
 
 @kernel
-def _gather(patches: NDArray[np.float64], column: int, row: int, size: float) -> None:
-    """Add a cell to the first patch that is near it, or start one."""
+def _gather(patches: NDArray[np.float64], column: int, row: int, size: float) -> int:
+    """Add a cell to the first patch that is near it, or start one; return its number, from 1."""
     for k in range(len(patches)):
         patch = patches[k]
         across, up = column - patch[COLUMN], row - patch[ROW]
@@ -176,4 +189,5 @@ def _gather(patches: NDArray[np.float64], column: int, row: int, size: float) ->
             patch[COUNT] += 1
             patch[COLUMN] += across / patch[COUNT]
             patch[ROW] += up / patch[COUNT]
-            return
+            return k + 1
+    return 0

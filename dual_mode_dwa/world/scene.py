@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..config import Config
+from ..jit import bound
 from .field import Field, Unseen, distance_field, frame_of
 from .footprint import Footprint, clearance, make_footprint
 from .grid import Grid
@@ -37,6 +38,9 @@ class Surroundings:
         self._floor = config.safety_margin
         self.movers = Movers()
         self.set_grid(grid)
+        self.cover(Pose(0.0, 0.0, 1.0, 0.0), np.zeros((1, 2)))  # a scene to compile for
+        self.invalidate()
+        self._clearance = bound(clearance, self.scene.field, self._footprint, Pose(*[0.0] * 4), 0.0)
 
     def set_grid(self, grid: Grid) -> None:
         self.grid, self._compared = grid, False
@@ -66,7 +70,7 @@ class Surroundings:
     def place(self, pose: Pose) -> Scene:
         """Let a robot that finds itself inside the margin move, but not creep further in."""
         margin = self._config.safety_margin
-        gap = clearance(self.scene.field, self._footprint, pose, margin + REGAINED)
+        gap = self._clearance(self.scene.field, self._footprint, pose, margin + REGAINED)
         if gap < self._floor + SLACK / 10:
             self._floor = gap - max(SLACK, gap / 2)
         self._floor = min(margin, max(self._floor, gap - REGAINED))
