@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..config import Config
-from ..jit import allocating_kernel, bound
+from ..jit import bound, kernel
 from ..route.band import NO_BAND, SEARCH_AHEAD, Points
 from ..route.guide import Guide
 from ..route.legs import Route
 from ..route.polyline import SPACING
 from ..route.yielding import give_way_at
+from ..world.field import NO_BOX, Box, Frame, grown
 from ..world.grid import Grid
 from ..world.pose import Pose, to_world
 from ..world.scene import Surroundings
@@ -23,7 +24,7 @@ from .stopping import Steering
 WALKING = 1.5  # m/s: movers are looked for as far as this covers while the robot stops
 FARTHEST_MOVER = 9.0  # m
 LONGEST_STOP = 40.0  # m of field
-EVERY = 4  # of a line's points, that outline it
+NO_WAY = np.zeros((0, 3))
 
 
 class Outlook(Surroundings):
@@ -31,11 +32,13 @@ class Outlook(Surroundings):
         super().__init__(config, grid)
         walked = WALKING * (2.5 + config.cruise / config.braking)
         self._watched = min(max(walked, 2 * config.cruise), FARTHEST_MOVER)
-        self._outline = bound(_outline, STILL.pose, 0.0, NO_BAND.points, 0, 0, np.zeros((1, 3)))
+        self._box_round = bound(
+            _box_round, self.lattice, STILL.pose, 0.0, NO_BAND.points, (0, 0), NO_WAY, (0, 0), 0.0
+        )
 
     def refresh(self, now: Now, guide: Guide, route: Route | None, proven: Steering) -> None:
         started = time.perf_counter()
-        self.cover(now.node.pose, self._places(now, guide, route, proven))
+        self.cover(now.node.pose, self._box(now, guide, route, proven))
         self.watch(now.t, now.node.pose, self._watched)
         now.timings["field"] = now.timings.get("field", 0.0) + time.perf_counter() - started
 
@@ -47,33 +50,47 @@ class Outlook(Surroundings):
         cruise, size = self._config.cruise, self.scene.footprint.outer
         return give_way_at(movers, ahead, guide.s, abs(now.speed), cruise, now.pace, size)
 
-    def _places(
-        self, now: Now, guide: Guide, route: Route | None, proven: Steering
-    ) -> NDArray[np.float64]:
-        """Outline the straight stop, the last proven stop and the way on, as (n, 2) points."""
-        pose, v = now.node.pose, now.node.motion.v
+    def _box(self, now: Now, guide: Guide, route: Route | None, proven: Steering) -> Box:
+        """Return a box round the straight stop, the last proven stop and the way on."""
+        pose, v, frame = now.node.pose, now.node.motion.v, self.lattice
         stop = min(now.pace.stopping_distance(abs(v)), LONGEST_STOP)
+        on_band = proven.nearest, proven.nearest + int((stop + SEARCH_AHEAD) / SPACING)
+        reach = guide.lookahead * SPACING
         if self._config.mode == "dwa":
-            reach = guide.lookahead * SPACING
-            way = np.array([[pose.x + side, pose.y + side, 0.0] for side in (reach, -reach)])
+            way = np.array(
+                [[pose.x + a, pose.y + b, 0] for a in (reach, -reach) for b in (reach, -reach)]
+            )
+            on_way, reach = (0, len(way)), math.inf
+        elif route is None:
+            way, on_way = NO_WAY, (0, 0)
         else:
-            way = np.empty((0, 3)) if route is None else guide.places(route, pose)
-        last = proven.nearest + int((stop + SEARCH_AHEAD) / SPACING)
+            way, on_way = route.legs[0].points, (route.index, route.index + guide.span(route))
+            reach = guide.span(route) * SPACING + 1
         straight = math.copysign(stop, v)
-        return self._outline(pose, straight, proven.band.points, proven.nearest, last, way)
+        return self._box_round(
+            frame, pose, straight, proven.band.points, on_band, way, on_way, reach
+        )
 
 
-@allocating_kernel
-def _outline(
-    pose: Pose, straight: float, band: Points, first: int, last: int, way: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    on_band, on_way = range(first, min(last, len(band)), EVERY), range(0, len(way), EVERY)
-    places = np.empty((3 + len(on_band) + len(on_way), 2))
-    places[0, 0], places[0, 1] = pose.x, pose.y
-    places[1, 0], places[1, 1] = to_world(pose, straight, 0.0)
-    places[2, 0], places[2, 1] = (way[-1, 0], way[-1, 1]) if len(way) else (pose.x, pose.y)
-    for k, i in enumerate(on_band):
-        places[3 + k, 0], places[3 + k, 1] = band[i].x, band[i].y
-    for k, i in enumerate(on_way):
-        places[-1 - k, 0], places[-1 - k, 1] = way[i, 0], way[i, 1]
-    return places
+@kernel
+def _box_round(
+    frame: Frame,
+    pose: Pose,
+    straight: float,
+    band: Points,
+    on_band: tuple[int, int],
+    way: NDArray[np.float64],
+    on_way: tuple[int, int],
+    reach: float,
+) -> Box:
+    box = grown(NO_BOX, frame, pose.x, pose.y)
+    x, y = to_world(pose, straight, 0.0)
+    box = grown(box, frame, x, y)
+    for i in range(on_band[0], min(on_band[1], len(band))):
+        box = grown(box, frame, band[i].x, band[i].y)
+    for i in range(on_way[0], min(on_way[1], len(way))):
+        dx, dy = way[i, 0] - pose.x, way[i, 1] - pose.y
+        # A band may not even reach the route.
+        share = min(reach / (math.sqrt(dx * dx + dy * dy) + 1e-9), 1.0)
+        box = grown(box, frame, pose.x + share * dx, pose.y + share * dy)
+    return box

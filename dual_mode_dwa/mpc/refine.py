@@ -1,5 +1,6 @@
 """Step 4 of Algorithm 1: speeds and switch times refined by NLopt."""
 
+import contextlib
 import math
 
 import nlopt
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..config import Config
 from ..jit import bound, kernel
+from ..robots.base import clip
 from .adjoint import differentiate
 from .problem import Plan, Problem, Rollout
 from .rollout import is_clear_between_steps, simulate
@@ -16,6 +18,7 @@ Vector = NDArray[np.float64]
 UNITS = (0.3, 0.25, 0.5)  # m/s, rad/s and s that change J about equally
 CONVERGED = 2e-4  # a smaller gain in J ends the refinement
 TRIAL, GRADIENT = 0, 1  # the plans that an evaluation works with
+START, LOW, HIGH = 0, 1, 2  # the rows of the box that NLopt searches
 NLOPT_FAILURE = getattr(nlopt, "runtime_error", RuntimeError)  # its class varies by release
 
 
@@ -47,10 +50,26 @@ def evaluate(
 
 
 @kernel
-def _to_units(plan: Plan, low: Vector, high: Vector, x: Vector) -> None:
-    for i in range(len(x)):
-        column = i % len(UNITS)
-        x[i] = min(max(plan[i // len(UNITS), column] / UNITS[column], low[i]), high[i])
+def prospect(
+    problem: Problem, plan: Plan, box: NDArray[np.float64], d_plan: Plan, rollout: Rollout
+) -> float:
+    """Fill in NLopt's start and bounds for an admissible plan, and foresee its first step's gain.
+
+    CCSAQ's first model of J has a curvature of 1/σ², where σ is half a variable's range.
+    """
+    limits, gain = problem.limits, 0.0
+    lows = limits.v_low, -limits.omega, 0.0
+    highs = limits.v_high, limits.omega, problem.reference[-1].t
+    if simulate(problem, plan, math.inf, rollout)[0] == math.inf:
+        return 0.0
+    differentiate(problem, plan, rollout, d_plan)
+    for i in range(box.shape[1]):
+        arc, column = i // len(UNITS), i % len(UNITS)
+        low, high, slope = lows[column], highs[column], d_plan[arc, column]
+        x, sigma, unit = clip(plan[arc, column], low, high), (high - low) / 2, UNITS[column]
+        box[START, i], box[LOW, i], box[HIGH, i] = x / unit, low / unit, high / unit
+        gain += slope * (x - clip(x - slope * sigma**2, low, high))
+    return gain
 
 
 class _Objective:
@@ -78,37 +97,31 @@ class Refiner:
     def __init__(self, config: Config, example: Problem, rollout: Rollout) -> None:
         # Apart from us: NLopt's reference to it is hidden from the garbage collector.
         self._objective = _Objective(example, config.arcs, rollout)
-        self._start = self._low = self._high = x = np.zeros(config.arcs * len(UNITS))
-        self._to_units = bound(_to_units, self._objective.best, x, x, x)
+        self._box, d_plan = np.zeros((3, config.arcs * len(UNITS))), self._objective.best.copy()
+        self._work = self._box, d_plan, rollout
+        self._prospect = bound(prospect, example, d_plan, *self._work)
+        self._start, self._low, self._high = self._box
         self._bounds: tuple[float, ...] = ()
-        self._optimiser = nlopt.opt(nlopt.LD_CCSAQ, len(x))
+        self._optimiser = nlopt.opt(nlopt.LD_CCSAQ, len(self._start))
         self._optimiser.set_maxeval(config.max_evaluations)
         self._optimiser.set_maxtime(config.time_budget)
         self._optimiser.set_ftol_abs(CONVERGED)
         self._optimiser.set_min_objective(self._objective.at)
-
-    @property
-    def evaluations(self) -> int:
-        """How many the last refinement took."""
-        return self._objective.evaluations
+        self.evaluations = 0  # that the last refinement took
 
     def refine(self, problem: Problem, plan: Plan, cost: float) -> float:
         """Improve an admissible, C-ordered plan in place; return its cost, never a higher one."""
+        self.evaluations = 1
+        if self._prospect(problem, plan, *self._work) < CONVERGED:
+            return cost  # NLopt would stop at once, and crossing into it takes longer than that
         objective = self._objective
         objective.problem, objective.best = problem, plan
         objective.least, objective.evaluations = cost, 0
         if problem.limits[:3] != self._bounds:
-            self._set_bounds(problem, len(plan))
-        self._to_units(plan, self._low, self._high, self._start)
-        try:
+            self._bounds = problem.limits[:3]
+            self._optimiser.set_lower_bounds(self._low)
+            self._optimiser.set_upper_bounds(self._high)
+        with contextlib.suppress(nlopt.RoundoffLimited, NLOPT_FAILURE):
             self._optimiser.optimize(self._start)
-        except (nlopt.RoundoffLimited, NLOPT_FAILURE):
-            return objective.least
+        self.evaluations = objective.evaluations
         return objective.least
-
-    def _set_bounds(self, problem: Problem, arcs: int) -> None:
-        self._bounds = v_low, v_high, omega = problem.limits[:3]
-        low, high = (v_low, -omega, 0.0), (v_high, omega, problem.reference["t"].item(-1))
-        self._low, self._high = np.array([low * arcs, high * arcs]) / (UNITS * arcs)
-        self._optimiser.set_lower_bounds(self._low)
-        self._optimiser.set_upper_bounds(self._high)

@@ -10,7 +10,7 @@ from ..robots import build_model
 from ..route.astar import path_is_clear, plan_path
 from ..route.legs import follow_on
 from ..route.manoeuvres import pull_out
-from ..route.shunting import shunt
+from ..route.shunting import Shunt
 from ..route.turning import Turn
 from ..world.grid import Grid
 from ..world.pose import along_arc, pose_at
@@ -47,6 +47,6 @@ def rehearse_manoeuvres() -> None:
     config = Config(footprint=((0.2, 0.1), (-0.2, 0.1), (-0.2, -0.1), (0.2, -0.1)))
     grid, pose = Grid(np.zeros((40, 40), bool), 0.05), pose_at(0.5, 1.0, 0.0)
     scene = Surroundings(config, grid).scene
-    for manoeuvre in (pull_out, functools.partial(shunt, past=5)):
-        route = follow_on(None, np.array([[0.5, 1.0, 0.0], [1.5, 1.0, 0.0]]), pose[:2])
-        manoeuvre(grid, config, scene, route, pose)
+    route = follow_on(None, np.array([[0.5, 1.0, 0.0], [1.5, 1.0, 0.0]]), pose[:2])
+    Shunt(grid, config, scene, route, pose, 5).advance(route)
+    pull_out(grid, config, scene, route, pose)

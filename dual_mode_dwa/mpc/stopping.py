@@ -130,6 +130,10 @@ class Stopper:
     ) -> Twist | None:
         """Return the command, or a slower one like it, if the robot can stop behind it."""
         period = self._config.period
+        usual = self._model, limits, scene, node, wanted, period, self._config.reaction_time
+        if self._shortfall(*usual, preferred) < UNSEEN:  # as in nearly every cycle
+            self.proven = preferred
+            return wanted
         for command, hold in self._slower_and_slower(limits, node, wanted):
             for steering in self._steerings(node, command, preferred):
                 rank = self._shortfall(

@@ -3,20 +3,17 @@
 import enum
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ..config import Config
 from ..jit import bound
-from ..world.pose import Pose, wrapped, yaw_of
+from ..world.pose import wrapped, yaw_of
 from ..world.scene import REFRESH_DISTANCE, Scene
 from .band import NO_BAND, POINT, SEARCH_AHEAD, S, Survey, progress, survey
 from .laying import STAND_OFF, Laid, Layer, Situation
 from .legs import Route
-from .manoeuvres import MOST_MANOEUVRES, is_cramped, pull_out
+from .manoeuvres import is_cramped
 from .polyline import SPACING
 from .reference import Pace
-from .shunting import shunt
+from .room import Room, RoomMaker
 from .turning import Turn
 
 RELAY_DISTANCE = 0.6  # m driven, or
@@ -24,12 +21,12 @@ RELAY_OFFSET = 0.12  # m off the band, after which it is laid afresh
 RETRY = 0.5  # s between attempts to get past an obstacle
 LEG_END = 0.06  # m from a cusp at which the next leg may start
 SHUNT_END = 0.01  # m: the same for a shunt, whose next turn may fit nowhere else
-SEARCH_AGAIN = 5.0  # s before a search for a shunt is repeated from where it failed
 AT_END = 0.004  # m
 ROOMY = 0.1  # m of clearance
 ROOMY_TURN = (0.6, 0.3)  # rad of heading error that start and end a turn on the spot
 PRECISE_TURN = (0.12, 0.04)  # the same where there is little room to steer
 SHUNT_TURN = (0.06, 0.02)
+NO_ROOM = "there is no room to turn towards the path"
 BLOCKED = "the path is blocked, or too narrow for the robot"
 
 
@@ -52,7 +49,7 @@ class Guide:
         self._project = bound(progress, NO_BAND, 0, 0.0, 0.0, 0.0)
         self._measure = bound(survey, example, NO_BAND, 0, 0.0)
         self._laid_at = -math.inf
-        self._failed = (-math.inf, math.inf, math.inf)  # t, x and y of a search for a shunt
+        self._room = RoomMaker(config)
         self._forgiven = 0  # stalls that came before the present shunt
         self.relay()
 
@@ -75,22 +72,17 @@ class Guide:
         """Whether the band has been driven as far as it can be."""
         return min(self.stop, self.seen) - self.s < AT_END
 
-    def places(self, route: Route, pose: Pose) -> NDArray[np.float64]:
-        """Return the points, in the form of a leg's, along which the next band may lie."""
-        most = self.lookahead + round(REFRESH_DISTANCE / SPACING)
-        ahead = route.ahead[: None if route.legs[0].direction else most]
-        dx, dy = ahead.item(0) - pose.x, ahead.item(1) - pose.y
-        if (
-            gap := math.hypot(dx, dy)
-        ) > self.lookahead * SPACING:  # it will not even reach the route
-            share = (self.lookahead + 20) * SPACING / gap
-            return np.array([[pose.x + share * dx, pose.y + share * dy, 0.0]])
-        return ahead
+    def span(self, route: Route) -> int:
+        """Return how many of the points ahead the next band may lie along."""
+        leg = route.legs[0]
+        return (
+            len(leg.points) if leg.direction else self.lookahead + round(REFRESH_DISTANCE / SPACING)
+        )
 
     def advise(self, t: float, now: Situation, stalls: int) -> Advice:
         """Decide what to do. `stalls` counts the fruitless attempts to move from this spot."""
         route, self._forgiven = now.route, min(self._forgiven, stalls)
-        if route.stranded:
+        if route.stranded or self._room.is_searching(now):
             return self._make_room(t, now, stalls)
         current = self._is_current(t, now)
         slack = SHUNT_END if route.shunts and stalls == self._forgiven else LEG_END
@@ -175,7 +167,7 @@ class Guide:
             aligned |= bool(route.shunts) and error < PRECISE_TURN[0]
             if (aligned and stalls < self._forgiven + 2) or not (cramped or route.shunts):
                 return otherwise
-            self.obstacle = "there is no room to turn towards the path"
+            self.obstacle = NO_ROOM
         elif self._laid.cut_short or not (self.obstacle and scene.footprint.lever):
             return otherwise
         if route.shunts:
@@ -183,27 +175,14 @@ class Guide:
         return self._make_room(t, now, stalls)
 
     def _make_room(self, t: float, now: Situation, stalls: int) -> Advice:
-        """Come to rest. Then shunt past what is in the way or, failing that, pull out."""
-        route, pose, config = now.route, now.pose, self._config
-        if route.legs[0].direction or route.manoeuvres >= MOST_MANOEUVRES:
-            route.stranded = False
-            return Advice.STOP
-        self.turn.angle = 0.0
-        if not now.at_rest:
-            self.obstacle = ""
-            return Advice.STOP
-        scene, block = now.look(False), self._laid.block
-        past = round(2 * scene.footprint.outer / SPACING)
-        past = 0 if route.stranded else past + (max(int(block) - route.index, 0) if block else past)
-        route.manoeuvres, route.stranded = route.manoeuvres + 1, False
-        found = False
-        if t - self._failed[0] > SEARCH_AGAIN or math.dist(self._failed[1:], pose[:2]) > SPACING:
-            found = shunt(now.grid, config, scene, route, pose, past)
-            self._failed = self._failed if found else (t, pose.x, pose.y)
-        if found or (
-            is_cramped(scene, *pose[:2]) and pull_out(now.grid, config, scene, route, pose)
-        ):
+        """Come to rest, and have manoeuvres put on the route if any can be found."""
+        self.turn.angle, block = 0.0, self._laid.block
+        blocked_at = None if block is None else max(int(block) - now.route.index, 0)
+        outcome = self._room.make_room(t, now, blocked_at)
+        if outcome is Room.FOUND:
             self._forgiven = stalls
             self.relay()
             now.look(True)
+        else:
+            self.obstacle = "" if outcome is Room.COMING else self.obstacle or NO_ROOM
         return Advice.STOP

@@ -55,22 +55,34 @@ class Move(NamedTuple):
     distance: float  # m; 0 for a turn on the spot, and for the start
 
 
-def search_poses(scene: Scene, start: Pose, target: Target, may_reverse: bool) -> list[Move]:
-    """Return the start and the moves from it to the target; nothing if no way is found."""
-    nodes = np.empty(MOST_POSES, NODE)
-    queue, table = np.empty(MOST_POSES, np.int32), np.full(SLOTS, -1, np.int32)
-    moves = MOVES if may_reverse else MOVES[: -len(BENDS)]
-    index = _search(scene, start, target, moves, nodes, queue, table)
-    if index < 0:
-        return []
-    steps = []
-    while index:
-        steps += [MOVES[nodes[index]["move"]].tolist()] * nodes[index]["repeats"]
-        index = nodes[index]["parent"]
-    way = [Move(start, 0.0)]
-    for length, turn in reversed(steps):
-        way.append(Move(along_arc(way[-1].pose, length, turn), length))
-    return way
+class PoseSearch:
+    """A search that can be spread over cycles, so that none of them is late."""
+
+    def __init__(self, scene: Scene, start: Pose, target: Target, may_reverse: bool) -> None:
+        self._scene, self._start, self._target = scene, start, target
+        self._moves = MOVES if may_reverse else MOVES[: -len(BENDS)]
+        self._nodes, self._queue = np.empty(MOST_POSES, NODE), np.zeros(MOST_POSES, np.int32)
+        self._table = np.full(SLOTS, -1, np.int32)
+        self._counts = 1, 1  # nodes waiting in the queue, and in use
+
+    def advance(self, budget: int) -> list[Move] | None:
+        """Take up to `budget` poses further. Return the start and the moves from it to the target,
+        nothing if there is no way, or None if the search has to go on."""
+        nodes, problem = self._nodes, (self._scene, self._start, self._target, self._moves)
+        index, waiting, used = _search(
+            *problem, nodes, self._queue, self._table, self._counts, budget
+        )
+        self._counts = waiting, used
+        if index < 0:
+            return None if waiting else []
+        steps = []
+        while index:
+            steps += [MOVES[nodes[index]["move"]].tolist()] * nodes[index]["repeats"]
+            index = nodes[index]["parent"]
+        way = [Move(self._start, 0.0)]
+        for length, turn in reversed(steps):
+            way.append(Move(along_arc(way[-1].pose, length, turn), length))
+        return way
 
 
 @kernel
@@ -82,22 +94,26 @@ def _search(
     nodes: Nodes,
     queue: NDArray[np.int32],
     table: NDArray[np.int32],
-) -> int:
-    """Return the index of the node that reaches the target, or -1."""
+    counts: tuple[int, int],
+    budget: int,
+) -> tuple[int, int, int]:
+    """Return the index of the node that reaches the target, or -1, and the new counts."""
     gap = clearance(scene.field, scene.footprint, start, scene.floor + TIGHT)
     least = scene.floor + min(LEAST_SPARE, (gap - scene.floor) / 2)
-    first = nodes[0]
-    first.x, first.y, first.cos, first.sin = start
-    first.cost, first.cell, first.move = 0.0, _cell_of(start, start, gap - scene.floor), 0
-    table[_slot(table, nodes, first.cell)] = queue[0] = 0
-    waiting = used = 1
-    while waiting and used + len(moves) < len(nodes):
+    first, (waiting, used) = nodes[0], counts
+    if used == 1:
+        first.x, first.y, first.cos, first.sin = start
+        first.cost, first.cell, first.move = 0.0, _cell_of(start, start, gap - scene.floor), 0
+        table[_slot(table, nodes, first.cell)] = 0
+    for _ in range(budget):
+        if not waiting or used + len(moves) > len(nodes):
+            return -1, 0, used
         index, waiting = _pop(queue, waiting, nodes), waiting - 1
         node = nodes[index]
         if table[_slot(table, nodes, node.cell)] != index:
             continue  # a cheaper pose has taken its cell
         if _has_arrived(scene, pose_of(node), target):
-            return index
+            return index, waiting, used
         for move in range(len(moves)):
             child = nodes[used]
             child.parent, child.move = index, move
@@ -108,7 +124,7 @@ def _search(
                 child.rank, table[slot] = child.cost + GREED * to_go, used
                 _push(queue, waiting, nodes, used)
                 waiting, used = waiting + 1, used + 1
-    return -1
+    return -1, waiting, used
 
 
 @kernel

@@ -17,38 +17,61 @@ from ..world.grid import Grid
 from ..world.pose import Pose, pose_at, yaw_of
 from ..world.scene import Scene
 from .astar import lengths_to, room_at
-from .legs import Manoeuvre, Route
+from .legs import SAME_PATH, Manoeuvre, Route, nearest
 from .polyline import SPACING
-from .pose_search import TIGHT, Target, search_poses
+from .pose_search import TIGHT, Move, PoseSearch, Target
 
 STRAY = 6.0  # m from the robot and its route that a shunt may go
 CHOICE = round(3.0 / SPACING)  # points of the route among which the place to rejoin it is chosen
+POSE_RATE = 30_000  # poses taken further for each second of the period: a third of a core or less
 NEAR, ALIGNED = 0.08, 0.2  # m and rad from the route's pose at which the robot is back on it
 
 
-def shunt(grid: Grid, config: Config, scene: Scene, route: Route, pose: Pose, past: int) -> bool:
-    """Put manoeuvres first that rejoin route.ahead beyond `past`; return whether there are any."""
-    footprint, ahead = scene.footprint, route.ahead[: past + CHOICE]
-    reach = footprint.outer + scene.floor + 2 * TIGHT
-    wide = scene._replace(
-        field=distance_field(grid, reach, np.vstack([pose[:2], ahead[:, :2]]), STRAY)
-    )
-    # The route counts only as far as it is open, and on the grid.
-    closed = np.flatnonzero(
-        ~room_at(grid, ahead, footprint.half_width)[min(past, len(ahead) - 1) :]
-    )
-    ahead = ahead[: past + closed[0]] if len(closed) else ahead
-    if len(ahead) < 2:
-        return False
-    rejoin, goal = _best_place(wide, ahead, min(past, len(ahead) - 1))
-    near, aligned = NEAR, ALIGNED
-    if rejoin == len(route.ahead) - 1 and len(route.legs) == 1:
-        yaw, near = route.path[-1, 2], min(NEAR, max(config.goal_tolerance / 2, SPACING / 2))
-        goal = goal if math.isnan(yaw) else pose_at(goal.x, goal.y, yaw)
-        aligned = math.pi if math.isnan(yaw) else ALIGNED
-    to_go = lengths_to(grid, config, wide.field, np.array([pose[:2], goal[:2]]))
-    target = Target(goal, near, math.cos(aligned), to_go)
-    way = search_poses(wide, pose, target, config.max_reverse_speed > 0)
+class Shunt:
+    """A search for manoeuvres from a pose that rejoin route.ahead beyond `past`."""
+
+    def __init__(
+        self, grid: Grid, config: Config, scene: Scene, route: Route, pose: Pose, past: int
+    ) -> None:
+        footprint, ahead = scene.footprint, route.ahead[: past + CHOICE]
+        # The route counts only as far as it is open, and on the grid.
+        past = min(past, len(ahead) - 1)
+        closed = np.flatnonzero(~room_at(grid, ahead[past:], footprint.half_width))
+        ahead = ahead[: max(past + closed[0], 1)] if len(closed) else ahead
+        reach, around = (
+            footprint.outer + scene.floor + 2 * TIGHT,
+            np.vstack([pose[:2], ahead[:, :2]]),
+        )
+        wide = scene._replace(field=distance_field(grid, reach, around, STRAY))
+        rejoin, goal = _best_place(wide, ahead, min(past, len(ahead) - 1))
+        near, aligned = NEAR, ALIGNED
+        if rejoin == len(route.ahead) - 1 and len(route.legs) == 1:
+            yaw, near = route.path[-1, 2], min(NEAR, max(config.goal_tolerance / 2, SPACING / 2))
+            goal = goal if math.isnan(yaw) else pose_at(goal.x, goal.y, yaw)
+            aligned = math.pi if math.isnan(yaw) else ALIGNED
+        to_go = lengths_to(grid, config, wide.field, np.array([pose[:2], goal[:2]]))
+        target = Target(goal, near, math.cos(aligned), to_go)
+        self._search = PoseSearch(wide, pose, target, config.max_reverse_speed > 0)
+        self._budget = math.ceil(POSE_RATE * config.period)
+        self._route, self._rejoin, self._goal = route, rejoin, goal
+
+    def advance(self, route: Route) -> bool | None:
+        """Search for a part of a cycle. Once it is over, return whether the route now begins with
+        manoeuvres. The route may have been replaced meanwhile."""
+        way = self._search.advance(self._budget)
+        if way is None:
+            return None
+        rejoin, gap = self._rejoin, 0.0
+        if route is not self._route:
+            rejoin, gap = nearest(route.ahead, self._goal[:2])
+        manoeuvres = _manoeuvres(way) if gap < SAME_PATH else []
+        if manoeuvres:
+            route.go_first(manoeuvres, rejoin, shunting=True)
+        return bool(manoeuvres)
+
+
+def _manoeuvres(way: list[Move]) -> list[Manoeuvre]:
+    """Return the drives in one gear. Turns on the spot are what joins them."""
     manoeuvres = []
     for step, run in itertools.groupby(itertools.pairwise(way), lambda pair: pair[1].distance):
         if step:
@@ -56,9 +79,7 @@ def shunt(grid: Grid, config: Config, scene: Scene, route: Route, pose: Pose, pa
             poses = [pairs[0][0].pose, *(move.pose for _, move in pairs)]
             rows = [(each.x, each.y, yaw_of(each)) for each in poses]
             manoeuvres.append(Manoeuvre(np.array(rows), math.copysign(1.0, step)))
-    if manoeuvres:
-        route.go_first(manoeuvres, rejoin, shunting=True)
-    return bool(manoeuvres)
+    return manoeuvres
 
 
 def _best_place(scene: Scene, ahead: NDArray[np.float64], first: int) -> tuple[int, Pose]:

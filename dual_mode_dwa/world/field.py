@@ -19,6 +19,8 @@ MERGED_SPACING = 0.0125  # m: merging cells thickens walls by up to this
 COARSE_SPACING = 0.06  # m: for a first search
 MAX_REACH_NODES = 150  # twice its square must fit in 16 bits
 BATCH = 4096  # nodes that are transformed at once; they fit in the first-level cache
+Box = tuple[float, float, float, float]  # left, bottom, right and top, in a frame's nodes
+NO_BOX = (math.inf, math.inf, -math.inf, -math.inf)
 
 
 class Frame(NamedTuple):
@@ -71,14 +73,22 @@ def distance_field(
 ) -> Field:
     """Compute the field over the whole grid, or over a padded box `around` some (n, 2) points."""
     spacing = lattice_spacing(grid.resolution, reach, coarse)
-    ratio = grid.resolution / spacing
     if around is None:
-        rows, columns = (math.ceil(n * ratio - 1e-6) + 1 for n in grid.occupied.shape)
-        box = 0, 0, columns, rows
-    else:
-        box = _box(*frame_of(grid, spacing), around, padding / spacing)
-    values = _transform(grid.occupied, ratio, *box, math.ceil(reach / spacing), spacing)
-    return Field(values, frame_of(grid, spacing, *box[:2]))
+        rows, columns = (
+            math.ceil(n * grid.resolution / spacing - 1e-6) for n in grid.occupied.shape
+        )
+        return field_in(grid, spacing, reach, (0, 0, columns - 2, rows - 2), 0.0)
+    return field_in(grid, spacing, reach, _box_round(frame_of(grid, spacing), around), padding)
+
+
+def field_in(grid: Grid, spacing: float, reach: float, box: Box, padding: float) -> Field:
+    """Compute the field over a box of a lattice's nodes, and `padding` m round it."""
+    (left, bottom, right, top), extra = box, padding / spacing
+    column, row = math.floor(left - extra), math.floor(bottom - extra)
+    size = int(right - left + 2 * extra) + 3, int(top - bottom + 2 * extra) + 3
+    ratio, steps = grid.resolution / spacing, math.ceil(reach / spacing)
+    values = _transform(grid.occupied, ratio, column, row, *size, steps, spacing)
+    return Field(values, frame_of(grid, spacing, column, row))
 
 
 @inlined
@@ -128,19 +138,18 @@ def is_unseen(unseen: Unseen, x: float, y: float) -> bool:
     return unseen.cells[int(row), int(column)]
 
 
+@inlined
+def grown(box: Box, frame: Frame, x: float, y: float) -> Box:
+    column, row = locate(frame, x, y)
+    return min(box[0], column), min(box[1], row), max(box[2], column), max(box[3], row)
+
+
 @kernel
-def _box(
-    x: float, y: float, cos: float, sin: float, points: NDArray[np.float64], padding: float
-) -> tuple[int, int, int, int]:
-    """Return the first column and row, and the size, of a frame's box round the points."""
-    frame = Frame(x, y, cos, sin)
-    left = bottom = math.inf
-    right = top = -math.inf
+def _box_round(frame: Frame, points: NDArray[np.float64]) -> Box:
+    box = NO_BOX
     for i in range(len(points)):
-        column, row = locate(frame, points[i, 0], points[i, 1])
-        left, right = min(left, column - padding), max(right, column + padding)
-        bottom, top = min(bottom, row - padding), max(top, row + padding)
-    return math.floor(left), math.floor(bottom), int(right - left) + 3, int(top - bottom) + 3
+        box = grown(box, frame, points[i, 0], points[i, 1])
+    return box
 
 
 @inlined

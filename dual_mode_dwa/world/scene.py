@@ -3,12 +3,9 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ..config import Config
 from ..jit import bound
-from .field import Field, Unseen, distance_field, frame_of
+from .field import Box, Field, Frame, Unseen, field_in, frame_of, lattice_spacing
 from .footprint import Footprint, clearance, make_footprint
 from .grid import Grid
 from .movers import Movers
@@ -36,14 +33,16 @@ class Surroundings:
         self._config = config
         self._footprint = make_footprint(config.radius, config.footprint)
         self._floor = config.safety_margin
+        self._reach = self._footprint.outer + config.safety_margin + config.obstacle_range + 0.01
         self.movers = Movers()
         self.set_grid(grid)
-        self.cover(Pose(0.0, 0.0, 1.0, 0.0), np.zeros((1, 2)))  # a scene to compile for
+        self.cover(Pose(0.0, 0.0, 1.0, 0.0), (0.0, 0.0, 0.0, 0.0))  # a scene to compile for
         self.invalidate()
         self._clearance = bound(clearance, self.scene.field, self._footprint, Pose(*[0.0] * 4), 0.0)
 
     def set_grid(self, grid: Grid) -> None:
         self.grid, self._compared = grid, False
+        self._spacing = lattice_spacing(grid.resolution, self._reach)
         self.invalidate()
 
     def invalidate(self) -> None:
@@ -52,12 +51,16 @@ class Surroundings:
     def is_stale(self, pose: Pose) -> bool:
         return math.dist(self._laid_at, pose[:2]) > REFRESH_DISTANCE
 
-    def cover(self, pose: Pose, points: NDArray[np.float64]) -> None:
-        """Compute the distance field round these (n, 2) points."""
-        config, footprint, grid = self._config, self._footprint, self.grid
-        reach = footprint.outer + config.safety_margin + config.obstacle_range + 0.01
-        field = distance_field(grid, reach, points, PADDING + footprint.lever)
-        unseen = Unseen(grid.unknown, frame_of(grid, grid.resolution), config.allow_unknown)
+    @property
+    def lattice(self) -> Frame:
+        """The frame of the nodes that `cover` counts in."""
+        return frame_of(self.grid, self._spacing)
+
+    def cover(self, pose: Pose, box: Box) -> None:
+        """Compute the distance field round a box."""
+        footprint, grid = self._footprint, self.grid
+        field = field_in(grid, self._spacing, self._reach, box, PADDING + footprint.lever)
+        unseen = Unseen(grid.unknown, frame_of(grid, grid.resolution), self._config.allow_unknown)
         self.scene = Scene(field, unseen, footprint, self._floor)
         self._laid_at = (pose.x, pose.y)
 

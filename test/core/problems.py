@@ -13,6 +13,7 @@ from dual_mode_dwa.robots.base import Motion, Twist
 from dual_mode_dwa.route.band import Band, band_points, survey
 from dual_mode_dwa.route.polyline import resampled
 from dual_mode_dwa.route.reference import SAMPLE, Pace, blank_reference, time_band
+from dual_mode_dwa.world.field import locate
 from dual_mode_dwa.world.pose import pose_at
 from dual_mode_dwa.world.scene import Surroundings
 
@@ -21,7 +22,8 @@ MODELS = ("unicycle", "magellan", "jackal", "pendulum", "pendulum_rigid")
 
 def scene_of(config, grid):
     surroundings = Surroundings(config, grid)
-    surroundings.cover(pose_at(0, 0, 0), grid.to_world([(0, 0), grid.occupied.shape[::-1]]))
+    far_corner = grid.to_world(grid.occupied.shape[::-1])
+    surroundings.cover(pose_at(0, 0, 0), (0, 0, *locate(surroundings.lattice, *far_corner)))
     return surroundings.scene
 
 
