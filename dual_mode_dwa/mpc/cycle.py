@@ -87,10 +87,8 @@ class Cycle:
 
     def _phase(self, now: Now, route: Route, arrival: Arrival) -> Phase:
         config, guide, pose = self.config, self._guide, now.resting_pose or now.node.pose
-        turning = bool(guide.turn.angle) and not now.at_rest
-        if self._stalls.update(
-            config, now.t, pose, turning or arrival.phase is not Phase.ON_THE_WAY
-        ):
+        busy = guide.room.searching or (bool(guide.turn.angle) and not now.at_rest)
+        if self._stalls.update(config, now.t, pose, busy or arrival.phase is not Phase.ON_THE_WAY):
             guide.relay()
         stuck = guide.at_end or self._stalls.count > 0 or now.at_rest
         remaining = 0.0 if config.mode == "dwa" and not config.dwa_lookahead else route.remaining

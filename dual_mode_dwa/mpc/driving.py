@@ -74,8 +74,8 @@ class Driver:
     def _problem(
         self, now: Now, scene: Scene, direction: float, goal: tuple[float, float]
     ) -> Problem:
-        low, high = now.limits[:2]
-        one_way = Limits(*((0.0, high) if direction > 0 else (low, 0.0)), *now.limits[2:])
+        low, high = (0.0, now.limits.v_high) if direction > 0 else (now.limits.v_low, 0.0)
+        one_way = Limits(low, high, *now.limits[2:])
         epsilon, reference = direction * self._config.epsilon, self._reference
         return Problem(
             self._model, one_way, self._weights, scene, now.node, reference, epsilon, *goal

@@ -25,6 +25,7 @@ from .polyline import resampled
 
 MAX_FINE_NODES = 12_000_000  # a larger area is searched coarsely only
 STEERING_ROOM = 0.015  # m on each side, beyond the margin, that a gap must leave
+OFF_NODES = 0.01  # m that the fine search forgives, since a gap's middle may lie between nodes
 HIDDEN_ZONE = 4.0  # m round the start
 END_ZONE = 0.3  # m beyond the disc within which a path may be as tight as its start or goal
 
@@ -63,12 +64,12 @@ def find_way(
 ) -> NDArray[np.float64] | None:
     """Return evenly spaced points between two ends, straying at most `within` m from their box."""
     footprint = make_footprint(config.radius, config.footprint)
-    fits = lane_radius(config)
-    roomy = max(footprint.outer, fits) + config.obstacle_range
+    roomy = max(footprint.outer, lane_radius(config)) + config.obstacle_range
     coarse, fine = (lattice_spacing(grid.resolution, roomy, rough) for rough in (True, False))
     for spacing in dict.fromkeys([coarse, fine]):  # most routes need no tight gap
         around = None if within is None else ends
         field = distance_field(grid, roomy, around, within or 0.0, spacing != fine)
+        fits = lane_radius(config) - (OFF_NODES if spacing == fine else 0.0)
         costs = lattice.node_costs(field.distances, fits, roomy)
         _wall_off_beyond(grid, field, spacing, costs)
         _doubt_hidden(grid, field, spacing, costs, ends[0])

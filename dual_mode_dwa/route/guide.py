@@ -7,7 +7,7 @@ from ..config import Config
 from ..jit import bound
 from ..world.pose import wrapped, yaw_of
 from ..world.scene import REFRESH_DISTANCE, Scene
-from .band import NO_BAND, POINT, SEARCH_AHEAD, S, Survey, progress, survey
+from .band import NO_BAND, SEARCH_AHEAD, S, Survey, progress, survey
 from .laying import STAND_OFF, Laid, Layer, Situation
 from .legs import Route
 from .manoeuvres import is_cramped
@@ -49,7 +49,7 @@ class Guide:
         self._project = bound(progress, NO_BAND, 0, 0.0, 0.0, 0.0)
         self._measure = bound(survey, example, NO_BAND, 0, 0.0)
         self._laid_at = -math.inf
-        self._room = RoomMaker(config)
+        self.room = RoomMaker(config)
         self._forgiven = 0  # stalls that came before the present shunt
         self.relay()
 
@@ -60,10 +60,10 @@ class Guide:
     def _adopt(self, laid: Laid) -> None:
         self._laid, self.band, self.index, self.s = laid, laid.band, 0, 0.0
         self._surveyed: Scene | None = None
-        end = laid.band.points.item(-1) if len(laid.band.points) else (math.inf,) * len(POINT)
-        self._length = end[S]
+        end = laid.band.points.item(-1) if len(laid.band.points) else ()
+        self._length = end[S] if end else math.inf
         # Where the band ends, if the leg ends there; otherwise infinitely far away.
-        self.goal = end[:2] if laid.final else (math.inf, math.inf)
+        self.goal = (end[0], end[1]) if end and laid.final else (math.inf, math.inf)
         self.stop = self.seen = math.inf  # s up to which the band may be driven, and has been seen
         self.obstacle = BLOCKED if laid.cut_short else ""  # why the way on is closed, if it is
 
@@ -82,7 +82,7 @@ class Guide:
     def advise(self, t: float, now: Situation, stalls: int) -> Advice:
         """Decide what to do. `stalls` counts the fruitless attempts to move from this spot."""
         route, self._forgiven = now.route, min(self._forgiven, stalls)
-        if route.stranded or self._room.is_searching(now):
+        if route.stranded or self.room.searching:
             return self._make_room(t, now, stalls)
         current = self._is_current(t, now)
         slack = SHUNT_END if route.shunts and stalls == self._forgiven else LEG_END
@@ -97,7 +97,7 @@ class Guide:
             self._adopt(self._layer.lay(now, bool(self.turn.angle)))
             if len(self.band.points):
                 self._locate(now)
-                self._survey(now.look(False))
+                self._survey(now)
         advice = Advice.STOP if self.at_end or not len(self.band.points) else Advice.DRIVE
         if len(self.band.points) and not now.speed:
             advice = self._align(t, now, stalls, advice)
@@ -126,15 +126,15 @@ class Guide:
         if self.s > RELAY_DISTANCE and not laid.final:
             return False
         was_open = self.obstacle != BLOCKED
-        found = self._survey(now.look(False))
+        found = self._survey(now)
         if was_open and (found.blocked < math.inf or found.squeezed):
             return False
         return recent or not (
             self.obstacle or laid.block is not None or (self.at_end and not now.speed)
         )
 
-    def _survey(self, scene: Scene) -> Survey:
-        laid, end = self._laid, self._length
+    def _survey(self, now: Situation) -> Survey:
+        scene, laid, end = now.look(False), self._laid, self._length
         if scene is not self._surveyed or self.obstacle:
             self._surveyed = scene
             self._found = self._measure(scene, self.band, self.index, self._config.obstacle_range)
@@ -142,8 +142,9 @@ class Guide:
         self.stop, self.seen = end if laid.final or laid.cut_short else math.inf, found.unseen
         if found.blocked < math.inf:
             at_goal = laid.final and end - found.blocked < self._config.goal_tolerance + SPACING
-            # Where only its corners are in the way, a polygon stops with room left to shunt.
-            stand_off = STAND_OFF + (0.0 if laid.cut_short else 2 * scene.footprint.lever)
+            stand_off = STAND_OFF
+            if not laid.cut_short:  # only a polygon's corners are in the way
+                stand_off += self.room.stand_off(now.pose, scene.footprint.lever)
             self.stop = found.blocked - (0.0 if at_goal else stand_off)
         self.obstacle = BLOCKED if laid.cut_short or found.blocked < math.inf else ""
         if found.unseen - self.s < SPACING:
@@ -178,7 +179,7 @@ class Guide:
         """Come to rest, and have manoeuvres put on the route if any can be found."""
         self.turn.angle, block = 0.0, self._laid.block
         blocked_at = None if block is None else max(int(block) - now.route.index, 0)
-        outcome = self._room.make_room(t, now, blocked_at)
+        outcome = self.room.make_room(t, now, blocked_at)
         if outcome is Room.FOUND:
             self._forgiven = stalls
             self.relay()

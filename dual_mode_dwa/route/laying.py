@@ -11,7 +11,7 @@ from ..config import Config
 from ..jit import allocating_kernel, bound
 from ..world.field import distances
 from ..world.grid import Grid
-from ..world.pose import Pose, pose_at, to_body, yaw_of
+from ..world.pose import Pose, pose_at, to_body, to_world, yaw_of
 from ..world.scene import Scene
 from .band import NO_BAND, SEARCH_AHEAD, Band, Points, band_points, project, survey
 from .detour import Detours
@@ -123,7 +123,10 @@ class Layer:
         if now.speed:
             direction = math.copysign(1.0, now.speed)
             joins = abs(math.atan2(left, direction * ahead)) < SHARPEST_JOIN
-            return direction if joins and (direction > 0 or may_reverse) else 0.0
+            braking = self._config.braking
+            if direction < 0 and (not may_reverse or _has_backed_out(scene, now, seed, braking)):
+                return 0.0
+            return direction if joins else 0.0
         if turning or not may_reverse or ahead > -0.5 * abs(left):
             return 1.0
         invited = now.route.legs[0].invites_reverse or len(seed) * SPACING < SHORT_LEG
@@ -179,6 +182,14 @@ def _lay_smoothed(scene: Scene, seed: Seed, shape: Shape) -> tuple[Points, float
     for i in range(min(8, len(points))):
         first_bend = max(first_bend, abs(points[i].curvature))
     return points, first_bend, survey(scene, Band(points, shape.direction), 0, shape.range).blocked
+
+
+def _has_backed_out(scene: Scene, now: Situation, seed: Seed, braking: float) -> bool:
+    """Whether a polygon that reverses only for want of room to turn now has it, and far to go."""
+    if now.route.legs[0].invites_reverse or len(seed) * SPACING < 2 * SHORT_LEG:
+        return False
+    x, y = to_world(now.pose, -(now.speed**2) / (2 * braking), 0.0)  # where it would stop
+    return scene.footprint.lever > 0 and not is_cramped(scene, x, y)
 
 
 def _tight_part(

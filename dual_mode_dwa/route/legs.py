@@ -166,7 +166,8 @@ def _split(path: NDArray[np.float64]) -> list[Leg]:
 
 def _points_backwards(path: NDArray[np.float64], points: NDArray[np.float64]) -> bool:
     """Whether a path's headings are against the way that its evenly spaced points go."""
-    (x0, y0, _), (x1, y1, _), yaw = *points[-2:].tolist(), path.item(-1)
+    (x0, y0, _), (x1, y1, _) = points[-2:].tolist()
+    yaw = path.item(-1)
     # Headings that were never set all point one way too, so the goal's has to agree.
     if not (x1 - x0) * math.cos(yaw) + (y1 - y0) * math.sin(yaw) < 0:
         return False

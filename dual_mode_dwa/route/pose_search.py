@@ -21,15 +21,15 @@ from .polyline import SPACING
 CELL, HEADINGS = 0.025, 72  # m, and in a full turn
 COARSER = 3  # times, where the body has TIGHT to spare
 TIGHT = 0.1  # m
-LEAST_SPARE = 0.008  # m beyond the floor: the robot has to be able to follow
-BENDS = (0.0, 0.03, -0.03, 0.09, -0.09, 0.2, -0.2)  # rad in a step
+LEAST_SPARE, SCANT = 0.001, 0.008  # m beyond the floor; with under SCANT it is hard to follow
+BENDS = (0.0, 0.01, -0.01, 0.035, -0.035, 0.09, -0.09, 0.2, -0.2)  # rad in a step
 MOVES = np.array(  # distance and turn; those in reverse come last
     [(0.0, side * math.tau / HEADINGS) for side in (1, -1)]
     + [(gear * SPACING, bend) for gear in (1, -1) for bend in BENDS]
 )
 # Costs, in metres of open ground.
 STOP, STEERING, TURNING = 0.6, 0.5, 0.2  # for each stop, and each rad of change of bend or of turn
-SQUEEZE, REVERSING = 12.0, 1.5  # factors, the first with nothing to spare
+SQUEEZE, SCRAPE, REVERSING = 12.0, 40.0, 1.5  # factors: at most for being tight, and under SCANT
 GREED = 1.5  # weight of the estimate: a good way soon, rather than the best one late
 MOST_POSES = 200_000
 SLOTS = 1 << 19  # of the table that finds a pose by its cell
@@ -147,7 +147,8 @@ def _advance(
         if length < 0 and reaches_unseen(scene.unseen, footprint, pose, start):
             return False  # it may have no sensor that looks back
         effort = max(length, -REVERSING * length) + TURNING * abs(turn)
-        child.cost += effort * (1 + SQUEEZE * max(1 - spare / TIGHT, 0.0) ** 2)
+        squeeze = SCRAPE if spare < SCANT else SQUEEZE * max(1 - spare / TIGHT, 0.0) ** 2
+        child.cost += effort * (1 + squeeze)
         child.cell, child.repeats = _cell_of(pose, start, spare), child.repeats + 1
     child.x, child.y, child.cos, child.sin = pose
     return True

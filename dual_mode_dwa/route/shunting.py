@@ -89,7 +89,7 @@ def _best_place(scene: Scene, ahead: NDArray[np.float64], first: int) -> tuple[i
     poses = {}
     for index in [first + int(roomy[0])] if len(roomy) else range(first, len(ahead)):
         dx, dy, _ = ahead[min(index + 4, len(ahead) - 1)] - ahead[max(index - 4, 0)]
-        poses[index] = pose_at(*ahead[index, :2], math.atan2(dy, dx))
+        poses[index] = pose_at(ahead[index, 0], ahead[index, 1], math.atan2(dy, dx))
 
     def fit(index: int) -> float:
         return min(round(clearance(scene.field, scene.footprint, poses[index], 1.0), 2), TIGHT)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..jit import allocating_kernel, inlined, kernel
 from .grid import Grid
 
-FINE_SPACING = 0.03  # m: resolves the middle of a gap that is a few centimetres wider than a robot
+FINE_SPACING = 0.026  # m: resolves the middle of a gap a few centimetres wider than a robot
 MERGED_SPACING = 0.0125  # m: merging cells thickens walls by up to this
 COARSE_SPACING = 0.06  # m: for a first search
 MAX_REACH_NODES = 150  # twice its square must fit in 16 bits

@@ -27,6 +27,15 @@ def test_passes_a_gap_10_cm_wider_than_the_robot(robot, seed):
     Trial(robot, seed, start, world).go_to(9, middle + random.uniform(-2, 2)).arrives()
 
 
+@pytest.mark.parametrize("cell", [0.02, 0.025, 0.03, 0.05, 0.06])
+@pytest.mark.parametrize("cells", [11, 19, 20])
+def test_a_rectangle_passes_such_a_gap_wherever_its_middle_lies_among_the_cells(cell, cells):
+    low, side = round(5 / cell) * cell, (cells * cell - 0.1) / 2
+    world = {"resolution": cell, "boxes": [[5, 0, 5.3, low], [5, low + cells * cell, 5.3, 12]]}
+    body = [[0.4, side], [-0.4, side], [-0.4, -side], [0.4, -side]]
+    Trial("jackal", cells, (2, 4, 0), world, footprint=body).go_to(9, 6).arrives()
+
+
 @seeds
 @robots
 def test_passes_a_slanting_gap_on_a_path_that_misses_its_middle(robot, seed):

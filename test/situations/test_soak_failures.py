@@ -1,4 +1,4 @@
-"""Seeds of the soak in which a rectangle has a route, but A*'s disc leads it elsewhere."""
+"""Seeds with which the soak has failed: in each, a long robot meets a tight place."""
 
 import pytest
 
@@ -6,10 +6,16 @@ from dual_mode_dwa.sim.generate import random_scenario
 from dual_mode_dwa.sim.loop import simulate
 
 
-@pytest.mark.parametrize("seed", [381, 438, 623, 857, 1492, 1878, 1968])
-def test_a_rectangle_in_a_place_too_tight_to_turn_in(seed):
+@pytest.mark.parametrize("seed", [381, 438, 623, 857, 1492, 1878, 1968, 7302])
+def test_it_arrives(seed):
     run = simulate(random_scenario(seed))
-    assert run.robot.min_clearance > 0 and abs(run.robot.state.v) < 0.02
-    if run.outcome != "arrived":
-        assert "room to turn" in run.reason or "too narrow" in run.reason
-        pytest.xfail("it stops safely, but paths are planned without regard to heading")
+    assert run.outcome == "arrived", run.reason
+    assert run.robot.min_clearance > 0.01
+
+
+def test_a_robot_that_may_not_reverse_stops_in_a_dead_end_too_small_to_turn_in():
+    scenario = random_scenario(7940)
+    trapped = simulate(scenario)
+    assert "no room to turn" in trapped.reason and trapped.robot.min_clearance > 0.01
+    reversing = scenario.config.updated({"max_reverse_speed": 0.3})
+    assert simulate(scenario.replace(config=reversing)).outcome == "arrived"
