@@ -19,7 +19,7 @@ from .actuation import Actuation
 from .arrival import Arrival
 from .cycle import Cycle
 from .now import Now
-from .rehearsal import rehearse, rehearse_manoeuvres
+from .rehearsal import rehearse
 
 
 class Controller:
@@ -119,8 +119,6 @@ def _compiled(config: Config, grid: Grid | None) -> tuple[Model, Cycle]:
     """Return a cycle whose first real step will not wait for the compiler, and its model."""
     model = build_model(config)
     rehearse(config.model, config.mode == "dwa")
-    if config.footprint:
-        rehearse_manoeuvres()
     return model, Cycle(config, model, grid or Grid(np.zeros((1, 1), bool), 0.025))
 
 

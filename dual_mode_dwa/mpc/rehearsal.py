@@ -39,11 +39,12 @@ def rehearse(model_name: str, dwa: bool) -> None:
         )
     route.shift_to(route.path)
     Turn().towards(cycle.outlook.scene, pose, 1.0)
+    _rehearse_manoeuvres()
 
 
 @functools.cache
-def rehearse_manoeuvres() -> None:
-    """Try what only a polygon needs."""
+def _rehearse_manoeuvres() -> None:
+    """Try what only a polygon needs: a disc may become one on the move, when it takes a load."""
     config = Config(footprint=((0.2, 0.1), (-0.2, 0.1), (-0.2, -0.1), (0.2, -0.1)))
     grid, pose = Grid(np.zeros((40, 40), bool), 0.05), pose_at(0.5, 1.0, 0.0)
     scene = Surroundings(config, grid).scene

@@ -40,7 +40,7 @@ class Manoeuvre(NamedTuple):
 
     def as_leg(self, along: float) -> Leg:
         points = np.column_stack([self.poses[:, :2], np.full(len(self.poses), along)])
-        return Leg(points, False, self.direction, np.unwrap(self.poses[:, 2]))
+        return Leg(np.ascontiguousarray(points), False, self.direction, np.unwrap(self.poses[:, 2]))
 
 
 class Route:

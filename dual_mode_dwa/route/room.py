@@ -40,7 +40,9 @@ class RoomMaker:
         """Call this each cycle while it is searching. route.ahead[blocked_at] is out of reach."""
         route, pose, goal = now.route, now.pose, tuple(now.route.path[-1, :2])
         if math.dist(self._spot, pose[:2]) > SPACING or math.dist(self._goal, goal) > SAME_PATH:
-            self._shunt, self._failed_at = None, -math.inf
+            outdated, self._shunt, self._failed_at = self.searching, None, -math.inf
+            if outdated:
+                return Room.COMING  # it may no longer be stuck at all
         if route.legs[0].direction:
             self._shunt, route.stranded = None, False
             return Room.NONE

@@ -35,7 +35,31 @@ while run.outcome is None and run.robot.time < 15:
 print(sorted(name for name, _ in loaded() - before))
 """
 
+# A disc that takes a long load, in a corridor where it has to shunt.
+LOADED = (
+    SCRIPT[: SCRIPT.index("scenario = ")]
+    + """
+from dual_mode_dwa import Controller, State, load_config
+from dual_mode_dwa.sim.layout import Layout
+
+controller = Controller(load_config("unicycle"))
+before = loaded()
+long = [[0.5, 0.2], [-0.5, 0.2], [-0.5, -0.2], [0.5, -0.2]]
+controller.reconfigure(controller.config.updated({"footprint": long}))
+corridor = Layout(size=(8, 4), corridors=[[[1, 2], [7, 2]]], corridor_width=0.6)
+controller.set_map(corridor.grid())
+controller.set_path([(4, 2), (2, 2)])
+reasons = [controller.step(0.05 * k, State(4, 2, 0)).reason for k in range(60)]
+assert "no room to turn" in reasons[-1]
+print(sorted(name for name, _ in loaded() - before))
+"""
+)
+
 
 @pytest.mark.parametrize("mode", ["refine", "tracker", "dwa"])
 def test_no_kernel_is_first_used_on_the_move(mode):
     assert subprocess.check_output([sys.executable, "-c", SCRIPT, mode], text=True).strip() == "[]"
+
+
+def test_nor_when_a_disc_becomes_a_polygon():
+    assert subprocess.check_output([sys.executable, "-c", LOADED], text=True).strip() == "[]"

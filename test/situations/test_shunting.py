@@ -70,6 +70,15 @@ def test_backs_out_of_an_alley_and_then_turns_to_drive_forwards(robot, seed):
     assert trial.x.max() < 10.1 and trial.v[trial.x < 6].min() > -0.05
 
 
+def test_a_new_goal_ends_a_search_and_is_driven_to_without_a_halt():
+    world = {"corridors": [[[1, 6], [11, 6]]], "corridor_width": 1.0}
+    trial = Trial("jackal", 0, (4, 6, 0), world, footprint=LONG).follow(line((4, 6), (2, 6)))
+    assert trial.run(0.2).controller._cycle._guide.room.searching
+    trial.follow(line((4, 6), (9, 6))).arrives()
+    assert {command.status for command in trial.commands[6:-20]} == {Status.DRIVING}
+    assert trial.v[(trial.x > 4.5) & (trial.x < 8)].min() > 0.5
+
+
 @robots
 def test_a_shunt_ends_with_its_path(robot):
     world = {"corridors": [[[1, 6], [11, 6]], [[9, 6], [9, 9]]], "corridor_width": 1.0}
