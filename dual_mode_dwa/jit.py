@@ -1,6 +1,7 @@
 """Numba kernels with a disk cache that notices every edit and works in a read-only install."""
 
 import functools
+import gc
 import hashlib
 import logging
 import os
@@ -90,12 +91,14 @@ def _writable(folder: Path) -> bool:
     return True
 
 
-class _CompileNotice(event.Listener):
-    """Explains the wait, once, when a kernel is not in the cache."""
+class _CompileWatcher(event.Listener):
+    """Explains the wait, once, when a kernel is not in the cache, and tidies up after it."""
 
     said = False
+    depth = 0  # of kernels that are being compiled for one another
 
     def on_start(self, started: Any) -> None:
+        self.depth += 1
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith(__package__):
             self.said = True
             logging.getLogger(__package__).warning(
@@ -103,7 +106,9 @@ class _CompileNotice(event.Listener):
             )
 
     def on_end(self, ended: Any) -> None:
-        pass
+        self.depth -= 1
+        if self.depth == 0 and ended.data["dispatcher"].py_func.__module__.startswith(__package__):
+            gc.collect()  # the compiler's litter is cyclic, and would raise the peak memory
 
 
-event.register("numba:compile", _CompileNotice())
+event.register("numba:compile", _CompileWatcher())

@@ -53,15 +53,13 @@ def evaluate(
 def prospect(
     problem: Problem, plan: Plan, box: NDArray[np.float64], d_plan: Plan, rollout: Rollout
 ) -> float:
-    """Fill in NLopt's start and bounds for an admissible plan, and foresee its first step's gain.
+    """Fill in NLopt's start and bounds for a plan just simulated, and foresee its first gain.
 
     CCSAQ's first model of J has a curvature of 1/σ², where σ is half a variable's range.
     """
     limits, gain = problem.limits, 0.0
     lows = limits.v_low, -limits.omega, 0.0
     highs = limits.v_high, limits.omega, problem.reference[-1].t
-    if simulate(problem, plan, math.inf, rollout)[0] == math.inf:
-        return 0.0
     differentiate(problem, plan, rollout, d_plan)
     for i in range(box.shape[1]):
         arc, column = i // len(UNITS), i % len(UNITS)
@@ -100,6 +98,7 @@ class Refiner:
         self._box, d_plan = np.zeros((3, config.arcs * len(UNITS))), self._objective.best.copy()
         self._work = self._box, d_plan, rollout
         self._prospect = bound(prospect, example, d_plan, *self._work)
+        self._simulate = bound(simulate, example, d_plan, 0.0, rollout)
         self._start, self._low, self._high = self._box
         self._bounds: tuple[float, ...] = ()
         self._optimiser = nlopt.opt(nlopt.LD_CCSAQ, len(self._start))
@@ -110,9 +109,12 @@ class Refiner:
         self.evaluations = 0  # that the last refinement took
 
     def refine(self, problem: Problem, plan: Plan, cost: float) -> float:
-        """Improve an admissible, C-ordered plan in place; return its cost, never a higher one."""
+        """Improve a C-ordered plan in place; return its cost, never a higher one.
+
+        The rollout must be this plan's, and is the improved plan's afterwards.
+        """
         self.evaluations = 1
-        if self._prospect(problem, plan, *self._work) < CONVERGED:
+        if cost == math.inf or self._prospect(problem, plan, *self._work) < CONVERGED:
             return cost  # NLopt would stop at once, and crossing into it takes longer than that
         objective = self._objective
         objective.problem, objective.best = problem, plan
@@ -124,4 +126,5 @@ class Refiner:
         with contextlib.suppress(nlopt.RoundoffLimited, NLOPT_FAILURE):
             self._optimiser.optimize(self._start)
         self.evaluations = objective.evaluations
+        self._simulate(problem, plan, math.inf, self._work[-1])
         return objective.least

@@ -45,7 +45,7 @@ def rehearse(model_name: str, dwa: bool) -> None:
 @functools.cache
 def _rehearse_manoeuvres() -> None:
     """Try what only a polygon needs: a disc may become one on the move, when it takes a load."""
-    config = Config(footprint=((0.2, 0.1), (-0.2, 0.1), (-0.2, -0.1), (0.2, -0.1)))
+    config = Config()  # any shape has the same types
     grid, pose = Grid(np.zeros((40, 40), bool), 0.05), pose_at(0.5, 1.0, 0.0)
     scene = Surroundings(config, grid).scene
     route = follow_on(None, np.array([[0.5, 1.0, 0.0], [1.5, 1.0, 0.0]]), pose[:2])

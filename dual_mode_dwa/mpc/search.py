@@ -20,7 +20,8 @@ def search(
 ) -> tuple[int, float]:
     """Return the best row of `plans` and its cost, which is infinite if none is admissible.
 
-    The winner is copied to the previous plan's row, from which the next search starts.
+    The winner is copied to the previous plan's row, from which the next search starts, and its
+    rollout is left in `rollout`.
     """
     shift(problem, elapsed, plans[PREVIOUS])
     propose(problem, arcs, turns, plans)
@@ -36,4 +37,5 @@ def search(
     for arc in range(plans.shape[1]):
         for column in range(plans.shape[2]):
             plans[PREVIOUS, arc, column] = plans[best, arc, column]
+    simulate(problem, plans[PREVIOUS], math.inf, rollout)
     return best, least

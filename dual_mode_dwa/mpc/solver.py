@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from ..config import Config
 from ..jit import allocating_kernel, bound
 from ..robots.base import Twist
+from ..route.reference import Reference
 from . import behaviours
 from .behaviours import PREVIOUS
-from .problem import DURATION, STEP, Plan, Problem, Rollout
+from .problem import DURATION, STEP, Problem, Rollout
 from .refine import Refiner
 from .rollout import simulate
 from .search import search
@@ -33,7 +34,8 @@ class Solver:
         self._plans = np.zeros((len(self._names), config.arcs, 3))
         self.plan = self._plans[PREVIOUS]  # the last solution, and so the next warm start
         self._rollout = np.zeros(len(example.reference), STEP)
-        self._outcome = bound(_outcome, example, self.plan, self._rollout)
+        self._simulate = bound(simulate, example, self.plan, 0.0, self._rollout)
+        self._outcome = bound(_outcome, self._rollout, 0, example.reference)
         self._search = bound(search, example, 0.0, 0, 0, 0.0, self._plans, self._rollout)
         self._refiner = Refiner(config, example, self._rollout)
         self._searched: Problem | None = None
@@ -47,7 +49,10 @@ class Solver:
         """Return the best plan's first command, or None if every plan collides."""
         if self._config.mode == "tracker":
             self.forget()  # it has no choice to make; only the stop check stands behind it
-            return self._solution(_without_barrier(problem), "tracker", False)
+            cost, collision = self._simulate(
+                _without_barrier(problem), self.plan, math.inf, self._rollout
+            )
+            return self._solution(problem, cost, collision, "tracker", False)
         started = time.perf_counter()
         best, cost = self._best(problem, elapsed)
         evading = cost == math.inf
@@ -59,23 +64,29 @@ class Solver:
         if cost == math.inf:
             return None
         if self._config.mode == "refine":
-            self._refiner.refine(problem, self.plan, cost)
+            cost = self._refiner.refine(problem, self.plan, cost)
             timings["refine"] = time.perf_counter() - started - timings["search"]
-        return self._solution(problem, self._names[best], evading)
+        return self._solution(problem, cost, 0, self._names[best], evading)
 
     def candidates(self) -> list[NDArray[np.float64]]:
         """Simulate the last search's candidates in full, each up to its collision."""
         if self._searched is None:
             return []
-        return [self._outcome(self._searched, plan, self._rollout)[3] for plan in self._plans]
+        found = []
+        for plan in self._plans:
+            _, collision = self._simulate(self._searched, plan, math.inf, self._rollout)
+            found.append(self._outcome(self._rollout, collision, self._searched.reference)[2])
+        return found
 
     def _best(self, problem: Problem, elapsed: float) -> tuple[int, float]:
         config = self._config
         arcs, turns, scaling = config.search_arcs, config.search_turns, config.arc_scaling
         return self._search(problem, elapsed, arcs, turns, scaling, self._plans, self._rollout)
 
-    def _solution(self, problem: Problem, behaviour: str, evading: bool) -> Solution:
-        cost, v, omega, poses, reference = self._outcome(problem, self.plan, self._rollout)
+    def _solution(
+        self, problem: Problem, cost: float, collision: int, behaviour: str, evading: bool
+    ) -> Solution:
+        v, omega, poses, reference = self._outcome(self._rollout, collision, problem.reference)
         return Solution(Twist(v, omega), cost, behaviour, evading, poses, reference)
 
 
@@ -85,15 +96,14 @@ def _without_barrier(problem: Problem) -> Problem:
 
 @allocating_kernel
 def _outcome(
-    problem: Problem, plan: Plan, rollout: Rollout
-) -> tuple[float, float, float, NDArray[np.float64], NDArray[np.float64]]:
-    """Return a plan's cost, its first v and ω, its poses up to a collision, and those desired."""
-    cost, collision = simulate(problem, plan, math.inf, rollout)
+    rollout: Rollout, collision: int, reference: Reference
+) -> tuple[float, float, NDArray[np.float64], NDArray[np.float64]]:
+    """Return a rollout's first v and ω, its poses up to a collision, and those desired."""
     poses = np.empty((collision if collision else len(rollout), 3))
     desired = np.empty((len(rollout), 3))
     for k in range(len(rollout)):
-        step, wanted = rollout[k], problem.reference[k]
+        step, wanted = rollout[k], reference[k]
         desired[k, 0], desired[k, 1], desired[k, 2] = wanted.x, wanted.y, wanted.yaw
         if k < len(poses):
             poses[k, 0], poses[k, 1], poses[k, 2] = step.x, step.y, math.atan2(step.sin, step.cos)
-    return cost, rollout[1].command_v, rollout[1].command_omega, poses, desired
+    return rollout[1].command_v, rollout[1].command_omega, poses, desired
