@@ -95,11 +95,11 @@ class Refiner:
     def __init__(self, config: Config, example: Problem, rollout: Rollout) -> None:
         # Apart from us: NLopt's reference to it is hidden from the garbage collector.
         self._objective = _Objective(example, config.arcs, rollout)
-        self._box, d_plan = np.zeros((3, config.arcs * len(UNITS))), self._objective.best.copy()
-        self._work = self._box, d_plan, rollout
+        box, d_plan = np.zeros((3, config.arcs * len(UNITS))), self._objective.best.copy()
+        self._work = box, d_plan, rollout
         self._prospect = bound(prospect, example, d_plan, *self._work)
         self._simulate = bound(simulate, example, d_plan, 0.0, rollout)
-        self._start, self._low, self._high = self._box
+        self._start, self._low, self._high = box
         self._bounds: tuple[float, ...] = ()
         self._optimiser = nlopt.opt(nlopt.LD_CCSAQ, len(self._start))
         self._optimiser.set_maxeval(config.max_evaluations)

@@ -31,7 +31,7 @@ POINT = np.dtype(
     ]
 )
 Points = NDArray[Any]  # of POINT
-S = 5  # the place of s among a point's values
+S = (POINT.names or ()).index("s")  # the place of s among a point's values
 SEARCH_AHEAD = 0.6  # m, besides the distance travelled, over which the robot is looked for
 
 

@@ -56,7 +56,7 @@ class Move(NamedTuple):
 
 
 class PoseSearch:
-    """A search that can be spread over cycles, so that none of them is late."""
+    """A search that can be spread over cycles, since it may take seconds."""
 
     def __init__(self, scene: Scene, start: Pose, target: Target, may_reverse: bool) -> None:
         self._scene, self._start, self._target = scene, start, target

@@ -23,7 +23,7 @@ from .pose_search import TIGHT, Move, PoseSearch, Target
 
 STRAY = 6.0  # m from the robot and its route that a shunt may go
 CHOICE = round(3.0 / SPACING)  # points of the route among which the place to rejoin it is chosen
-POSE_RATE = 30_000  # poses taken further for each second of the period: a third of a core or less
+POSE_RATE = 30_000  # poses taken further for each second of the period
 NEAR, ALIGNED = 0.08, 0.2  # m and rad from the route's pose at which the robot is back on it
 
 
@@ -38,10 +38,8 @@ class Shunt:
         past = min(past, len(ahead) - 1)
         closed = np.flatnonzero(~room_at(grid, ahead[past:], footprint.half_width))
         ahead = ahead[: max(past + closed[0], 1)] if len(closed) else ahead
-        reach, around = (
-            footprint.outer + scene.floor + 2 * TIGHT,
-            np.vstack([pose[:2], ahead[:, :2]]),
-        )
+        reach = footprint.outer + scene.floor + 2 * TIGHT
+        around = np.vstack([pose[:2], ahead[:, :2]])
         wide = scene._replace(field=distance_field(grid, reach, around, STRAY))
         rejoin, goal = _best_place(wide, ahead, min(past, len(ahead) - 1))
         near, aligned = NEAR, ALIGNED
