@@ -71,11 +71,18 @@ class Base:
         parameters = {"robot": "unicycle", "use_sim_time": True} | parameters
         script = f"{preamble}\nfrom dual_mode_dwa.ros.planner import main\nexit(main())"
         arguments = node_command("planner", parameters)[3:]
+        self._publisher("plan", Path)
         planner = self.ros.run(sys.executable, "-c", script, *arguments, name="planner")
         if parameters.get("autostart", True):
             planner.wait_for("Planner ready")
         wait_until(lambda: self.ros.node.count_publishers(listener.topic_name), "cmd_vel")
-        wait_until(self._publishers["odom"].get_subscription_count, "odom")
+        topics = {"odom", "clock", "scan", "plan"}
+        if "costmap_topic" not in parameters:
+            topics.add("local_costmap/costmap")
+        wait_until(lambda: topics <= set(self._publishers), "the first tick")
+        for topic in topics:
+            wait_until(self._publishers[topic].get_subscription_count, f"a subscriber to {topic}")
+        self.ros.meet("planner")
         self.wait(1.0)
         return planner
 
@@ -83,9 +90,7 @@ class Base:
         return to_path(np.asarray(poses, float), to_stamp(self.time), frame)
 
     def send_plan(self, poses, frame="odom"):
-        publisher = self._publisher("plan", Path)
-        wait_until(publisher.get_subscription_count, "a subscriber to plan")
-        publisher.publish(self.path(poses, frame))
+        self._publishers["plan"].publish(self.path(poses, frame))
 
     def wait(self, duration):
         """Let simulated time pass."""

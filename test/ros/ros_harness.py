@@ -1,4 +1,9 @@
-"""Real nodes in processes of their own, and a probe node that talks to them over DDS."""
+"""Real nodes in processes of their own, and a probe node that talks to them over DDS.
+
+Each end of a topic or service discovers the other by itself, at times seconds later, and a reply
+to a client that the server has not discovered is dropped. So a test waits for what it needs to
+see (`wait_until`, `fresh`), and is known to a node before it counts on being heard (`Graph.meet`).
+"""
 
 import concurrent.futures
 import contextlib
@@ -55,6 +60,13 @@ def wait_until(condition, what="", timeout=PATIENCE):
         assert time.monotonic() < deadline, f"timed out waiting for {what or condition}"
         time.sleep(0.02)
     return value
+
+
+def fresh(messages):
+    """Return the next message of a recording."""
+    count = len(messages)
+    wait_until(lambda: len(messages) > count, "a message")
+    return messages[-1]
 
 
 class Process:
@@ -143,7 +155,7 @@ class Graph:
                     result.set_exception(error)
 
     def between_spins(self, function, *args, **keywords):
-        """Make or destroy anything of `node`'s: rclpy shows it to the executor while half built."""
+        """Make, destroy or request anything of `node`'s: the executor would see it half done."""
         result = concurrent.futures.Future()
         self._chores.put((lambda: function(*args, **keywords), result))
         self._executor.wake()
@@ -182,18 +194,46 @@ class Graph:
         )
         return messages
 
+    def meet(self, node_name):
+        """Return once a node has discovered all that the probe has made so far.
+
+        Endpoints are announced in order, so an answer to a new client proves it.
+        """
+        from rcl_interfaces.srv import ListParameters
+
+        service = f"{node_name}/list_parameters"
+        client = self.between_spins(self.node.create_client, ListParameters, service)
+        assert client.wait_for_service(PATIENCE), f"no node {node_name}"
+        requests = []
+
+        def answered():
+            requests.append(self.between_spins(client.call_async, ListParameters.Request()))
+            time.sleep(0.05 * len(requests))
+            return any(request.done() for request in requests)
+
+        wait_until(answered, f"{node_name} to discover the probe")
+
     def publisher(self, message_type, topic, qos=10, matched=True):
-        """Return a publisher, by default once somebody listens to it."""
+        """Return a publisher, by default once a subscriber and it have discovered each other."""
         publisher = self.between_spins(self.node.create_publisher, message_type, topic, qos)
+
+        def subscribers():
+            found = self.node.get_subscriptions_info_by_topic(publisher.topic_name)
+            names = [f"{s.node_namespace.rstrip('/')}/{s.node_name}" for s in found]
+            return publisher.get_subscription_count() and "UNKNOWN" not in str(names) and names
+
         if matched:
-            wait_until(publisher.get_subscription_count, f"a subscriber to {topic}")
+            for name in wait_until(subscribers, f"a subscriber to {topic}"):
+                self.meet(name)
         return publisher
 
-    def call(self, service_type, name, **fields):
-        """Call a service and return its response."""
+    def call(self, node_name, service_type, name, **fields):
+        """Call a node's service and return its response. A name may begin with `~`."""
+        name = name.replace("~", node_name)
         client = self.between_spins(self.node.create_client, service_type, name)
         assert client.wait_for_service(PATIENCE), f"no service {name}"
-        future = client.call_async(service_type.Request(**fields))
+        self.meet(node_name)
+        future = self.between_spins(client.call_async, service_type.Request(**fields))
         wait_until(future.done, f"a response from {name}")
         return future.result()
 
@@ -203,4 +243,4 @@ class Graph:
         from rclpy.parameter import Parameter
 
         change = [Parameter(name, value=value).to_parameter_msg()]
-        return self.call(SetParameters, f"{node_name}/set_parameters", parameters=change).results[0]
+        return self.call(node_name, SetParameters, "~/set_parameters", parameters=change).results[0]

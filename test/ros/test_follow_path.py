@@ -41,16 +41,19 @@ class Client:
         self.action, self.feedback, self._base = action, [], base
         self._client = base.ros.between_spins(ActionClient, base.ros.node, action, "follow_path")
         assert self._client.wait_for_server(PATIENCE)
+        base.ros.meet("planner")
 
     def send(self, poses, frame="odom", **ids):
         path = poses if hasattr(poses, "poses") else self._base.path(poses, frame)
         goal = self.action.Goal(path=path, **ids)
-        future = self._client.send_goal_async(goal, lambda m: self.feedback.append(m.feedback))
+        future = self._base.ros.between_spins(
+            self._client.send_goal_async, goal, lambda m: self.feedback.append(m.feedback)
+        )
         wait_until(future.done, "the goal's acknowledgement")
         return future.result()
 
     def outcome(self, goal):
-        future = goal.get_result_async()
+        future = self._base.ros.between_spins(goal.get_result_async)
         wait_until(future.done, "the goal's result")
         result = future.result().result
         self.message = getattr(result, "error_msg", None)
@@ -79,7 +82,7 @@ def test_preemption_keeps_the_speed_and_cancel_stops(base):
         assert client.outcome(old) == (ABORTED, 0)
         base.wait(0.5)
     assert min(v for _, v, _ in base.commands[since:]) > 0.47
-    goal.cancel_goal_async()
+    base.ros.between_spins(goal.cancel_goal_async)
     assert client.outcome(goal) == (CANCELED, 0)
     assert base.wait_for_stop() < 0.2
     base.assert_silence()
@@ -166,7 +169,7 @@ def test_goals_end_with_the_host_the_node_and_the_process(ros, base):
     host = ros.publisher(TransitionEvent, "controller_server/transition_event")
 
     def lifecycle(transition):
-        ros.call(ChangeState, "planner/change_state", transition=Transition(id=transition))
+        ros.call("planner", ChangeState, "~/change_state", transition=Transition(id=transition))
 
     def host_becomes(state):
         host.publish(TransitionEvent(goal_state=State(id=state)))
@@ -191,7 +194,7 @@ def test_goals_end_with_the_host_the_node_and_the_process(ros, base):
         assert not client.send(FAR[::20]).accepted
         come_back()
 
-    result = client.send(FAR[::20]).get_result_async()
+    result = ros.between_spins(client.send(FAR[::20]).get_result_async)
     base.wait_for_speed()
     assert client.planner.end() == 0
     wait_until(result.done, "the result")
@@ -210,9 +213,15 @@ def test_refuses_to_drive_beside_a_second_server(ros, base):
         id,
         goal_callback=lambda _: GoalResponse.REJECT,
     )
-    base.wait(2.0)
+    refusal = "Rejecting a goal: probe serves follow_path too"
+
+    def rival_is_known():
+        client.send(np.empty((0, 3)))  # moves nothing, if it is not
+        return refusal in client.planner.output
+
+    wait_until(rival_is_known, "the planner to discover its rival")
     client.send(FAR[::20])
-    client.planner.wait_for("Rejecting a goal: probe serves follow_path too")
+    client.planner.wait_for(refusal, 2)
     base.assert_silence()
     assert not base.commands
     ros.between_spins(rival.destroy)

@@ -6,6 +6,7 @@ import sys
 import time
 
 import pytest
+from ros_harness import wait_until
 from test_magellan_driver import robot, wait_for_rest, wait_for_speed  # noqa: F401
 
 # The two hosts reach nothing but each other. Shared memory would bypass their link.
@@ -42,7 +43,7 @@ def new_host(ros):
 
 
 def ip(host, words):
-    subprocess.run([*host, "ip", *words.split()], check=True)
+    return subprocess.check_output([*host, "ip", *words.split()], text=True)
 
 
 def test_both_ends_stop_when_the_link_is_cut_and_go_on_when_it_is_back(ros, robot):  # noqa: F811
@@ -51,6 +52,10 @@ def test_both_ends_stop_when_the_link_is_cut_and_go_on_when_it_is_back(ros, robo
     for host, device, address in ((laptop, "cable", "10.0.0.1"), (onboard, "socket", "10.0.0.2")):
         ip(host, f"address add {address}/30 dev {device}")
         ip(host, f"link set {device} up")
+    # That takes up to a second, and DDS never uses a link that was not running when it started.
+    wait_until(
+        lambda: all("state UP" in ip(host, "link") for host in (laptop, onboard)), "the link"
+    )
     network = {"environment": ACROSS_THE_LINK}
     ros.start("magellan_driver", prefix=onboard, port=ros.folder / "port", **network)
     planner = ros.start("planner", prefix=laptop, robot="magellan", **network)

@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 import pytest
-from ros_harness import wait_until
+from ros_harness import fresh, wait_until
 
 pytest.importorskip("rclpy", reason="no ROS, and its wheels may not exist for this platform")
 
@@ -70,6 +70,9 @@ def wait_for_rest(robot):
 
 
 def test_it_drives_reports_and_stops_on_every_fault(ros, robot):
+    def set_brake(on):
+        return ros.call("magellan_driver", SetBool, "brake", data=on)
+
     odometry = ros.record(Odometry, "odom")
     batteries, bumpers = ros.record(BatteryState, "battery_state"), ros.record(UInt16, "bumpers")
     scans, diagnostics = ros.record(LaserScan, "sonar"), ros.record(DiagnosticArray, "/diagnostics")
@@ -92,11 +95,11 @@ def test_it_drives_reports_and_stops_on_every_fault(ros, robot):
     wait_for_speed(robot, 0.2)
     robot.pressed = 0x0100
     wait_for_rest(robot)
-    wait_until(lambda: bumpers[-1].data == 0x0100, "the bumper")
-    wait_until(lambda: "bumped" in diagnostics[-1].status[0].message, "diagnostics")
+    wait_until(lambda: fresh(bumpers).data == 0x0100, "the bumper")
+    wait_until(lambda: "bumped" in fresh(diagnostics).status[0].message, "diagnostics")
     assert diagnostics[-1].status[0].level == DiagnosticStatus.ERROR
     robot.pressed = 0
-    wait_until(lambda: ros.call(SetBool, "brake", data=False).success, "the brake service")
+    wait_until(lambda: set_brake(False).success, "the brake service")
     wait_for_speed(robot, 0.2)
 
     with robot.lock:
@@ -108,9 +111,9 @@ def test_it_drives_reports_and_stops_on_every_fault(ros, robot):
     wait_for_rest(robot)
     joystick.twist = (0.3, 0.0)
     wait_for_speed(robot, 0.2)
-    ros.call(SetBool, "brake", data=True)
+    set_brake(True)
     wait_for_rest(robot)
-    assert robot.brake
+    wait_until(lambda: robot.brake, "the brake")
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -120,7 +123,7 @@ def test_it_leaves_the_robot_braked(ros, robot, number):
     wait_for_speed(robot, 0.05)
     assert driver.end(number) == 0
     wait_for_rest(robot)
-    assert robot.brake and robot.axes[0].setpoint == 0
+    wait_until(lambda: robot.brake and robot.axes[0].setpoint == 0, "the brake")
 
 
 def test_a_bad_parameter_gets_one_line(ros):

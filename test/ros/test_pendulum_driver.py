@@ -5,7 +5,7 @@ import math
 import signal
 
 import pytest
-from ros_harness import wait_until
+from ros_harness import fresh, wait_until
 
 pytest.importorskip("rclpy", reason="no ROS, and its wheels may not exist for this platform")
 
@@ -39,13 +39,14 @@ class Simulated:
         self._goals = ros.publisher(PoseStamped, "goal_pose")
         self.planner.wait_for("Planner ready")
         ros.start("simulator", scenario="hall.yaml", physics=physics, drive="torque", **common)
+        wait_until(lambda: self.truth and self.odometry and self.clearances, "the first reports")
 
     def go(self, x, y, yaw):
         self._goals.publish(PoseStamped(pose=to_pose(x, y, yaw)))
 
     @property
     def state(self):
-        return from_odometry(wait_until(lambda: self.truth)[-1])
+        return from_odometry(self.truth[-1])
 
     def peak(self, name, messages=None):
         return max(abs(getattr(from_odometry(m), name)) for m in messages or self.truth)
@@ -56,8 +57,8 @@ def test_planner_driver_and_mujoco_reach_a_goal(ros):
     robot = Simulated(ros, "mujoco")
     robot.go(8, 2, 0)
     robot.navigator.wait_for("Goal reached")
+    assert fresh(robot.clearances).data > 0
     assert math.dist(robot.state[:2], (8, 2)) < 0.15
-    assert robot.clearances[-1].data > 0
     assert robot.peak("v") > 0.9
     assert 0.05 < robot.peak("tilt") < 0.5
     assert robot.peak("tilt", robot.odometry) == pytest.approx(robot.peak("tilt"), abs=0.02)
@@ -113,22 +114,29 @@ def test_bad_sensors_and_a_fall_cut_the_torque(ros):
     no_attitude.orientation_covariance[0] = -1
     not_finite.orientation.x = math.nan
     faults = [("imu", None), ("imu", no_attitude), ("imu", not_finite), ("wheels", None)]
-    faults += [("wheels", JointState(name=sensors.wheels.name)), ("imu", leaning(1.0))]
+    faults += [("wheels", JointState(name=sensors.wheels.name))]
+
+    def wait_for_torque():
+        wait_until(lambda: fresh(torques).data > 0, "torque under the lean")
 
     def wait_for_cut():
         wait_until(lambda: not any(torque.data for torque in torques[-15:]), "zero torque")
 
     for name, message in faults:
-        wait_until(lambda: torques and torques[-1].data > 0, "torque under the lean")
+        wait_for_torque()
         setattr(sensors, name, message)
         wait_for_cut()
         setattr(sensors, name, good[name])
+    wait_for_torque()
+    sensors.imu = leaning(1.0)
     driver.wait_for("fallen")
+    wait_for_cut()
+    sensors.imu = good["imu"]
     torques.clear()
     wait_until(lambda: len(torques) > 50)
     assert not any(torque.data for torque in torques)
-    assert ros.call(Trigger, "arm").success
-    wait_until(lambda: torques[-1].data > 0, "torque after arming")
+    assert ros.call("pendulum_driver", Trigger, "arm").success
+    wait_for_torque()
     assert all(math.isfinite(torque.data) for torque in torques)
 
 

@@ -33,6 +33,8 @@ def test_drives_round_an_obstacle_shows_its_work_and_falls_silent(ros, base):
         ros.record(MarkerArray, "candidates"),
         ros.record(DiagnosticArray, "/diagnostics"),
     )
+    ros.meet("planner")
+    wait_until(lambda: diagnostics, "diagnostics")
     base.assert_silence()
     assert not base.commands
 
@@ -44,10 +46,11 @@ def test_drives_round_an_obstacle_shows_its_work_and_falls_silent(ros, base):
     gaps = [math.hypot(max(abs(s.x - 1.55) - 0.15, 0), max(abs(s.y) - 0.15, 0)) for s in base.track]
     assert min(gaps) > 0.22
     assert base.last_message.header.frame_id == "base_link"
-    assert any(p.poses for p in plans) and any(p.poses for p in references)
-    assert any(m.markers[0].points for m in markers)
+    wait_until(lambda: any(p.poses for p in plans) and any(p.poses for p in references), "plans")
+    wait_until(lambda: any(m.markers[0].points for m in markers), "candidates")
+    wait_until(lambda: any(d.status[0].message == "succeeded" for d in diagnostics), "success")
     values = [{v.key: v.value for v in d.status[0].values} for d in diagnostics]
-    assert {"driving", "succeeded"} <= {v["state"] for v in values}
+    assert "driving" in {v["state"] for v in values}
     assert any(float(v.get("cycle_ms_p50", 0)) > 0 for v in values)
 
 
@@ -171,9 +174,9 @@ Controller.step = lambda *arguments: 1 / next(calls) and step(*arguments)
 """
     planner = base.start_planner(preamble=sabotage)
     base.send_plan(FAR)
-    base.wait_for_speed()
-    base.wait_for_stop()
     planner.wait_for("Giving up: ZeroDivisionError")
+    base.wait_for_stop()
+    assert max(v for _, v, _ in base.commands) > 0.3
     base.assert_silence()
     base.send_plan(FAR)
     base.wait_for_speed()
@@ -182,10 +185,10 @@ Controller.step = lambda *arguments: 1 / next(calls) and step(*arguments)
 def test_lifecycle(ros, base):
     def change(transition):
         request = {"transition": Transition(id=transition)}
-        assert ros.call(ChangeState, "planner/change_state", **request).success
+        assert ros.call("planner", ChangeState, "~/change_state", **request).success
 
     planner = base.start_planner(autostart=False)
-    assert ros.call(GetState, "planner/get_state").current_state.label == "unconfigured"
+    assert ros.call("planner", GetState, "~/get_state").current_state.label == "unconfigured"
     for _ in range(2):
         change(Transition.TRANSITION_CONFIGURE)
         base.send_plan(FAR)
@@ -204,7 +207,7 @@ def test_parameters_are_described_checked_and_applied_live(ros, base):
     planner = base.start_planner(max_sped=0.1)
     assert "did you mean 'max_speed'" in planner.output
     [about] = ros.call(
-        DescribeParameters, "planner/describe_parameters", names=["max_speed"]
+        "planner", DescribeParameters, "~/describe_parameters", names=["max_speed"]
     ).descriptors
     assert "m/s" in about.description and about.floating_point_range[0].to_value == 10
     for name, value in (

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import pytest
 import yaml
-from ros_harness import wait_until
+from ros_harness import fresh, wait_until
 
 pytest.importorskip("launch_ros", reason="launch comes only with a ROS installation")
 
@@ -45,7 +45,7 @@ def drive_to(ros, launched, x, y, namespace=""):
     launched.wait_for("Planner ready")
     ros.publisher(PoseStamped, f"{namespace}/goal_pose").publish(PoseStamped(pose=to_pose(x, y, 0)))
     launched.wait_for("Goal reached")
-    assert from_odometry(odometry[-1])[:2] == pytest.approx((x, y), abs=0.11)
+    assert from_odometry(fresh(odometry))[:2] == pytest.approx((x, y), abs=0.11)
 
 
 def test_the_magellan_drives_by_sonar_in_a_namespace(ros):
@@ -55,7 +55,7 @@ def test_the_magellan_drives_by_sonar_in_a_namespace(ros):
     launched = launch(ros, "magellan", *arguments, "enable_stamped_cmd_vel:=true")
     drive_to(ros, launched, 1.0, 0.0, "r1")
     for node, name, value in (("planner", "max_speed", 0.3), ("magellan_driver", "sonar_range", 3)):
-        (got,) = ros.call(GetParameters, f"r1/{node}/get_parameters", names=[name]).values
+        (got,) = ros.call(f"r1/{node}", GetParameters, "~/get_parameters", names=[name]).values
         assert got.double_value == value
     assert "laser_offset" not in launched.output  # the description gave the sonar's place
     assert launched.end() == 0
@@ -71,7 +71,7 @@ def test_the_magellan_maps_with_the_users_laser(ros):
 def test_the_simulated_pendulum_drives(ros):
     costmaps = ros.record(OccupancyGrid, "local_costmap/costmap", 1)
     drive_to(ros, launch(ros, "pendulum", "physics:=model"), 3.0, 1.5)
-    assert 100 in costmaps[-1].data
+    assert 100 in fresh(costmaps).data
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import signal
 import sys
 
 import pytest
-from ros_harness import wait_until
+from ros_harness import fresh, wait_until
 
 pytest.importorskip("rclpy", reason="no ROS, and its wheels may not exist for this platform")
 
@@ -43,7 +43,8 @@ class Robot:
         self._truth = ros.record(Odometry, f"{namespace}/ground_truth", 1)
         self.clearances = ros.record(Float64, f"{namespace}/min_clearance", 1)
         self.states = ros.record(String, f"{namespace}/planner_state", LATCHED)
-        self._goals = ros.publisher(PoseStamped, f"{namespace}/goal_pose", matched=False)
+        self._goals = ros.publisher(PoseStamped, f"{namespace}/goal_pose")
+        wait_until(lambda: self._truth and self.states, "the simulator and the planner")
 
     def start(self, name, **parameters):
         return self._ros.start(
@@ -52,12 +53,9 @@ class Robot:
 
     @property
     def state(self):
-        return from_odometry(wait_until(lambda: self._truth)[-1])
+        return from_odometry(fresh(self._truth))
 
     def go(self, x, y, yaw=0.0):
-        self.navigator.wait_for("Navigator ready")
-        self.planner.wait_for("Planner ready")
-        wait_until(self._goals.get_subscription_count, "the navigator")
         goal = PoseStamped(pose=to_pose(x, y, yaw))
         goal.header.frame_id = "odom"
         self._goals.publish(goal)
@@ -65,7 +63,7 @@ class Robot:
     def assert_arrives(self, x, y, count=1):
         self.navigator.wait_for("Goal reached", count)
         assert math.dist(self.state[:2], (x, y)) < 0.12
-        assert self.clearances[-1].data > 0
+        assert fresh(self.clearances).data > 0
 
 
 def test_two_robots_in_two_namespaces_keep_to_their_own_goals(ros, room):
