@@ -41,6 +41,7 @@ class Pace(NamedTuple):
     lateral_accel: float  # m/s²
     lag: float  # s from deciding to brake until the speed falls
     epsilon: float  # m
+    lead: float = 0.0  # s by which the base hears commands later than its tracking law expects
 
     def stopping_distance(self, speed: float) -> float:
         return speed * (self.lag + speed / (2 * BRAKING_SHARE * self.braking))
@@ -145,6 +146,7 @@ def time_band(
         index, share = _seek(points, index, s)
         _sample(band, nearest, index, share, speed, pace.epsilon, reference[k])
     _differentiate(reference)
+    _lead(reference, pace.lead)
     return highest
 
 
@@ -176,3 +178,21 @@ def _differentiate(reference: Reference) -> None:
         h = (reference[k + 2].t - now.t) / 2
         now.accel_x = (then.velocity_x - now.velocity_x) / h
         now.accel_y = (then.velocity_y - now.velocity_y) / h
+
+
+@kernel
+def _lead(reference: Reference, lead: float) -> None:
+    """Speed up `lead` s early, or a base that hears late would accelerate too gently.
+
+    Braking needs no lead, since `Pace.lag` has already brought it forward.
+    """
+    later = 0
+    for k in range(len(reference) - 1 if lead else 0):
+        now = reference[k]
+        while later < len(reference) - 2 and reference[later + 1].t < now.t + lead:
+            later += 1
+        a, b = reference[later], reference[later + 1]
+        v = a.v + min((now.t + lead - a.t) / (b.t - a.t), 1.0) * (b.v - a.v)
+        if abs(v) > abs(now.v):
+            now.velocity_x += (v - now.v) * math.cos(now.yaw)
+            now.velocity_y += (v - now.v) * math.sin(now.yaw)

@@ -24,6 +24,13 @@ def test_does_not_weave_with_300_ms_of_delay(robot, seed):
     assert np.abs(trial.omega[settled]).max() < 0.05
 
 
+@pytest.mark.parametrize("delay", [0.05, 0.1, 0.15])
+def test_a_sluggish_base_that_hears_late_still_gains_speed_at_its_limit(delay):
+    flaws = {"extra_delay": delay, "extra_lag": 0, "gain_error": 0}
+    trial = Trial("magellan", 0, (1, 6, 0), HALL, flaws=flaws).follow(line((1, 6), (25, 6))).run(8)
+    assert np.polyfit(trial.t[10:], trial.v[10:], 1)[0] > 0.97 * trial.config.max_accel
+
+
 @seeds
 @robots
 @pytest.mark.parametrize(
