@@ -98,19 +98,32 @@ def test_an_obstacle_that_appears_just_beyond_stopping_distance(robot, seed, wid
     trial.is_blocked() if width > 1 else trial.arrives()
 
 
+def send_walker(trial, seed, early):
+    """From 5.5 m to one side, they reach the path `early` seconds before the robot would."""
+    side, pace, state = 1 if seed % 2 else -1, 1.0 + 0.15 * seed, trial.robot.state
+    x = state.x + state.v * (5.5 / pace + early)
+    at, to = (x, 6 + side * 5.5), (x, 6 - side * 5)
+    trial.world.obstacles.append(Obstacle(at=at, to=to, speed=pace, appears=trial.robot.time))
+
+
+@seeds
+@pytest.mark.parametrize("early", [-2, -1.5, -1, 0.5, 1, 1.5])
+def test_a_robot_too_fast_to_stop_passes_before_or_behind_someone(seed, early):
+    """The Magellan needs 9 s to stop. If it is ahead, braking would put it in their way."""
+    trial = cruising("magellan", seed)
+    trial.by_laser = False
+    send_walker(trial, seed, early)
+    assert trial.arrives().robot.min_clearance > 0.1
+
+
 @seeds
 @robots
 @pytest.mark.parametrize("early", [-1, -0.5, 0, 0.5, 1.5])
 def test_someone_crosses_the_path(robot, seed, early):
-    """They reach the path `early` seconds before the robot would have."""
-    side, pace = 1 if seed % 2 else -1, 1.0 + 0.15 * seed
-    # The Magellan needs 9 s to stop: all it can do about someone 5 s away is lose a metre.
-    trial = cruising(robot, seed, cruise_speed=0.25 if robot == "magellan" else 10)
-    config, state, walk = trial.config, trial.robot.state, 5.5 / pace
-    x = state.x + state.v * (walk + early)
-    at, to = (x, 6 + side * 5.5), (x, 6 - side * 5)
+    trial = cruising(robot, seed, cruise_speed=0.25 if robot == "magellan" else 10)  # able to stop
     trial.by_laser = seed == 0 and robot != "magellan"  # whose laser is blind to the side
-    trial.world.obstacles.append(Obstacle(at=at, to=to, speed=pace, appears=trial.robot.time))
+    send_walker(trial, seed, early)
+    config = trial.config
 
     def touches_only_at_rest(trial):
         assert trial.robot.clearance > 0 or abs(trial.robot.state.v) < 0.05, trial
