@@ -13,8 +13,8 @@ from ..jit import bound
 from ..messages import State
 from ..robots.base import Model, Motion, Twist
 from ..route.reference import TURN_SHARE, Pace
-from ..world.pose import along_arc, pose_at
-from .identification import AXIS, EXTRA_LAGS, NOMINAL, Estimate, learn, remember, replay
+from ..world.pose import Pose, along_arc, pose_at
+from .identification import AXIS, EXTRA_LAGS, NOMINAL, Estimate, learn, predict, remember
 from .now import Now
 from .stepping import NONE, STILL, Limits, Node, bounded, ramped
 
@@ -40,7 +40,7 @@ class Actuation:
         missing = 4 + 3 * math.ceil(config.command_delay / config.period) - len(self._history)
         oldest = self._history[:1] if len(self._history) else np.zeros((1, 3))
         self._history = history = np.vstack([oldest] * missing + [self._history])
-        self._replay = bound(replay, model, NONE, STILL, history, NONE, NONE, 0.0, 0.0)
+        self._predict = bound(predict, model, NONE, STILL, history, NONE, NONE, (0.0, 0.0))
         self._learn = bound(
             learn, model, self._copies, history, 0.0, 0.0, STILL.motion, NONE, (0.0, 0.0)
         )
@@ -70,9 +70,8 @@ class Actuation:
             gain, bias = Twist(ahead.gain, turn.gain), Twist(ahead.bias, turn.bias)
             node, lags = Node(pose, motion, heard, heard), self._limits.lags
             span = self.clock, self.clock + config.command_delay
-            pose, motion, _, heard = self._replay(
-                self._model, lags, node, self._history, gain, bias, *span
-            )
+            later = self._predict(self._model, lags, node, self._history, gain, bias, span)
+            pose, motion, heard = Pose(*later[0]), Motion(*later[1]), Twist(*later[2])
         aim = Twist(_shifted(gains.v * sent.v, ahead.bias), gains.omega * sent.omega + turn.bias)
         return self._now(Node(pose, motion, aim, heard))
 

@@ -74,6 +74,21 @@ def replay(
 
 
 @kernel
+def predict(
+    model: Model,
+    lags: Twist,
+    node: Node,
+    history: NDArray[np.float64],
+    gain: Twist,
+    bias: Twist,
+    span: tuple[float, float],
+) -> tuple[tuple[float, ...], ...]:
+    """Replay a span of time. Return the pose, the motion and what is heard, as plain tuples."""
+    node = replay(model, lags, node, history, gain, bias, span[0], span[1])
+    return node.pose[:], node.motion[:], node.heard[:]
+
+
+@kernel
 def remember(history: NDArray[np.float64], acts_at: float, v: float, omega: float) -> None:
     """Add a command to a history, in place of the oldest."""
     for i in range(len(history) - 1):
