@@ -154,6 +154,7 @@ def _pace(config: Config, model: Model, limits: Limits) -> Pace:
         config.period + config.reaction_time + model.lag + limits.lags.v,
         config.epsilon,
         limits.lags.v,
+        getattr(model, "settling", 0.0),
     )
 
 

@@ -56,6 +56,11 @@ class Pendulum(NamedTuple):
     substep: float  # s, short enough for the fastest pole
     gain: float  # the tracker's k_p is its square and k_d its double: critical damping
 
+    @property
+    def settling(self) -> float:
+        """The wheels first run the wrong way, so asking for a speed any sooner makes it rock."""
+        return self.lag
+
 
 def printed_body(config: Config) -> Body:
     """The equations as the paper prints them, which no rigid body obeys."""

@@ -42,6 +42,7 @@ class Pace(NamedTuple):
     lag: float  # s from deciding to brake until the speed falls
     epsilon: float  # m
     lead: float = 0.0  # s by which the base hears commands later than its tracking law expects
+    settling: float = 0.0  # s: the time constant with which the speed joins the band's
 
     def stopping_distance(self, speed: float) -> float:
         return speed * (self.lag + speed / (2 * BRAKING_SHARE * self.braking))
@@ -105,6 +106,18 @@ def _seek(points: Points, index: int, s: float) -> tuple[int, float]:
     return index, (s - points[index].s) / (points[index + 1].s - points[index].s + 1e-12)
 
 
+@inlined
+def _wanted_speed(
+    points: Points, nearest: int, index: int, share: float, left: float, pace: Pace
+) -> float:
+    """Return the band's speed at a place that is `left` metres short of the stop."""
+    here, there = points[max(index, nearest)].limit, points[index + 1].limit
+    return min(
+        here + min(max(share, 0.0), 1.0) * (there - here),
+        approach_speed(left, BRAKING_SHARE * pace.braking, pace.lag),
+    )
+
+
 @kernel
 def time_band(
     band: Band,
@@ -129,18 +142,17 @@ def time_band(
         points[max(soon, nearest)].limit,
         approach_speed(stop - s, BRAKING_SHARE * pace.braking, pace.lag),
     )
+    index, share = _seek(points, index, s)
+    gap = speed - _wanted_speed(points, nearest, index, share, stop - s, pace)
     for k in range(len(reference)):
         if k > 0:
             h = reference[k].t - reference[k - 1].t
             soon, share = _seek(points, index, s + h * speed)
-            here, there = points[max(soon, nearest)].limit, points[soon + 1].limit
-            wanted = min(
-                here + min(max(share, 0.0), 1.0) * (there - here),
-                approach_speed(stop - s - h * speed / 2, BRAKING_SHARE * pace.braking, pace.lag),
-            )
+            wanted = _wanted_speed(points, nearest, soon, share, stop - s - h * speed / 2, pace)
+            then = max(wanted + gap * pace.settling / (pace.settling + h), 0.0)
             accel = min(pace.accel, _turning_allows(pace, points[max(soon, nearest)], speed, 1.0))
-            wanted = min(max(wanted, speed - h * pace.braking), speed + h * accel)
-            s, speed = min(s + h * (speed + wanted) / 2, stop), wanted
+            then = min(max(then, speed - h * pace.braking), speed + h * accel)
+            s, speed, gap = min(s + h * (speed + then) / 2, stop), then, then - wanted
             if s >= stop:
                 speed = 0.0
         index, share = _seek(points, index, s)

@@ -31,6 +31,18 @@ def test_a_sluggish_base_that_hears_late_still_gains_speed_at_its_limit(delay):
     assert np.polyfit(trial.t[10:], trial.v[10:], 1)[0] > 0.97 * trial.config.max_accel
 
 
+@pytest.mark.parametrize("robot", ["pendulum", "pendulum_rigid"])
+@pytest.mark.parametrize("mode", ["tracker", "search", "refine"])
+@pytest.mark.parametrize("delay", [0, 0.1])
+def test_a_balancing_robot_cruises_and_brakes_without_rocking(robot, mode, delay):
+    trial = Trial(robot, 0, (1, 6, 0), HALL, flaws={"extra_delay": delay}, mode=mode)
+    trial.follow(line((1, 6), (15, 6))).arrives()
+    assert np.ptp(trial.v[(trial.x > 6) & (trial.x < 12)]) < 0.01
+    if not delay:  # one that it does not know of costs a correction on the way in
+        braking = (trial.x > 13) & (trial.v > 0.1) & (trial.v < 0.9)
+        assert np.diff(trial.v[braking]).max() < 0
+
+
 @seeds
 @robots
 @pytest.mark.parametrize(
