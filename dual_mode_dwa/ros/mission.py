@@ -16,6 +16,9 @@ from typing import Any
 
 import rclpy
 from geometry_msgs.msg import PoseStamped
+from lifecycle_msgs.srv import GetState
+from rclpy.node import Node
+from rclpy.task import Future
 from rclpy.utilities import remove_ros_args
 
 from ..errors import InputError
@@ -42,10 +45,8 @@ def main() -> int:
         navigator = commander("mission")
         poses = [_stamped(arguments.frame, *waypoint) for waypoint in waypoints]
         if arguments.start:
-            navigator.setInitialPose(_stamped(arguments.frame, *arguments.start))
-            navigator.waitUntilNav2Active()
-        else:  # waiting for AMCL would send it the origin as the robot's pose
-            navigator.waitUntilNav2Active(localizer="bt_navigator")
+            _localize(navigator, _stamped(arguments.frame, *arguments.start))
+        wait_until_active(navigator, "bt_navigator")
         ending = Ending()
         for number in SIGNALS:
             signal.signal(number, lambda *_: ending.request("interrupted"))
@@ -58,6 +59,34 @@ def main() -> int:
         return 1
     finally:
         rclpy.try_shutdown()
+
+
+def wait_until_active(node: Node, server: str) -> None:
+    """Wait for a lifecycle node, asking again every second.
+
+    DDS drops replies while discovery is under way, and the commander's own wait then hangs.
+    """
+    node.get_logger().info(f"Waiting for {server} to be active")
+    client = node.create_client(GetState, f"{server}/get_state")
+    replies: list[Future] = []
+    while not any(r.done() and r.result().current_state.label == "active" for r in replies):
+        if client.service_is_ready():
+            replies.append(client.call_async(GetState.Request()))
+        _spin_a_second(node)
+    node.destroy_client(client)
+
+
+def _localize(navigator: Any, start: PoseStamped) -> None:
+    """Give AMCL the initial pose until it answers with an estimate."""
+    wait_until_active(navigator, "amcl")
+    navigator.initial_pose_received = False  # an estimate from before does not count
+    while not navigator.initial_pose_received:
+        navigator.setInitialPose(start)
+        _spin_a_second(navigator)
+
+
+def _spin_a_second(node: Node) -> None:
+    rclpy.spin_until_future_complete(node, Future(), timeout_sec=1.0)
 
 
 def _drive(navigator: Any, poses: list[PoseStamped], label: str, ending: Ending) -> bool:
