@@ -36,7 +36,7 @@ def test_sim_launch(ros, installed):
     launch_test(ros, "sim_launch.py")
 
 
-# Six servers fewer, for a small computer.
+# Six nodes fewer. Every server reads every other's heartbeat, which can fill two cores.
 LIGHTER = ["use_keepout_zones:=False", "use_speed_zones:=False"]
 
 
@@ -55,7 +55,7 @@ def start_mission(ros, nav2_share, params_file, *options):
         pytest.skip("written for the map and the message types of Kilted and later")
     settings = {"use_sim_time": True, "enable_stamped_cmd_vel": True, "localize": False}
     simulator = ros.start("simulator", map=world, start=[-2.0, -0.5, 0.0], step=0.02, **settings)
-    arguments = [f"params_file:={params_file}", f"map:={world}", "use_sim_time:=true"]
+    arguments = [f"params_file:={params_file}", f"map:={world}", "use_sim_time:=true", *LIGHTER]
     nav2 = ros.run("ros2", "launch", "dual_mode_dwa", "nav2.launch.py", *arguments, name="nav2")
     (ros.folder / "tour.csv").write_text(TOUR)
     command = ["mission", "tour.csv", "--start", "-2.0", "-0.5", "0", *options]
